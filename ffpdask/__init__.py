@@ -1,0 +1,1 @@
+"""Ensembles of planet–planet scattering, and the free-floating planets that they make."""
