@@ -1,1 +1,64 @@
-"""Ensembles of planet–planet scattering, and the free-floating planets that they make."""
+"""Ensembles of planet–planet scattering, and the free-floating planets that they make.
+
+>>> import ffpdask
+>>> ds = ffpdask.run("demo", "demo.zarr")  # doctest: +SKIP
+>>> ds.ffp.summary()  # doctest: +SKIP
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from ffpdask import _accessor_hook
+from ffpdask.errors import FfpdaskError, InputError
+
+if TYPE_CHECKING:
+    from ffpdask import population, theory
+    from ffpdask._api import open, run, submit
+    from ffpdask._replay import initial_simulation, replay
+    from ffpdask.cluster import Campaign
+    from ffpdask.study import Study
+
+    __version__: str
+
+__all__ = [
+    "Campaign",
+    "FfpdaskError",
+    "InputError",
+    "Study",
+    "__version__",
+    "initial_simulation",
+    "open",
+    "population",
+    "replay",
+    "run",
+    "submit",
+    "theory",
+]
+
+# Loaded on first use: the command line and the workers each need only a part of the stack.
+_HOMES = {
+    "Campaign": "cluster",
+    "Study": "study",
+    "initial_simulation": "_replay",
+    "open": "_api",
+    "replay": "_replay",
+    "run": "_api",
+    "submit": "_api",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        return getattr(import_module(f"ffpdask.{_HOMES[name]}"), name)
+    if name in ("population", "theory"):
+        return import_module(f"ffpdask.{name}")
+    if name == "__version__":
+        return import_module("importlib.metadata").version("ffpdask")
+    raise AttributeError(f"module 'ffpdask' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)
+
+
+_accessor_hook.install()
