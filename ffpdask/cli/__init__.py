@@ -8,6 +8,7 @@ from typing import Annotated
 
 import typer
 
+from ffpdask.cli.summary import summary
 from ffpdask.errors import FfpdaskError, InputError
 
 __all__ = ["app", "main"]
@@ -42,6 +43,7 @@ def _root(
 
 
 # The commands, in the order of the help page.
+app.command()(summary)
 
 
 def main(args: Sequence[str] | None = None) -> None:

@@ -1,0 +1,59 @@
+"""Numbers and tables as text, for terminals, pages and spreadsheets."""
+
+import json
+import math
+
+import pandas as pd
+
+
+def with_error(value: float, error: float, *, compact: bool = False) -> str:
+    """A value rounded to its error: ``3.41 ± 0.02``, or ``3.41(2)`` if ``compact``."""
+    if not (math.isfinite(value) and math.isfinite(error) and error > 0):
+        return number(value)
+    place = math.floor(math.log10(error))
+    place += error >= 9.5 * 10.0**place
+    place -= not compact and error < 1.95 * 10.0**place
+    size = math.floor(math.log10(max(abs(value), error)))
+    place = max(place, size - 6)
+    power = size if place > 0 or size >= 4 or size < -3 else 0
+    digits = max(power - place, 0)
+    shown, spread = (f"{x / 10.0**power:.{digits}f}" for x in (value, error))
+    suffix = f"e{power}" if power else ""
+    if compact:
+        return f"{shown}({int(spread.replace('.', ''))}){suffix}"
+    return f"({shown} ± {spread}){suffix}" if power else f"{shown} ± {spread}"
+
+
+def number(value: float, digits: int = 3, *, zeros: bool = True) -> str:
+    """A number to a few significant digits, or a dash for none."""
+    if not math.isfinite(value):
+        return "-"
+    mantissa, _, power = f"{value:{'#' * zeros}.{digits}g}".partition("e")
+    mantissa = mantissa.rstrip(".")
+    return f"{mantissa}e{int(power)}" if power else mantissa
+
+
+def printable(text: object) -> str:
+    """Text without control characters, which terminals obey and fonts cannot draw."""
+    return "".join(c if c.isprintable() else " " if c.isspace() else "?" for c in str(text))
+
+
+def to_csv(table: pd.DataFrame) -> str:
+    """A table as CSV. Text that a spreadsheet would run as a formula gets a leading quote."""
+    text = table.select_dtypes(exclude=["number", "bool"]).columns
+    inert = table.assign(**{name: table[name].map(_inert) for name in text})
+    return inert.to_csv(index=False, lineterminator="\n")
+
+
+def to_json(table: pd.DataFrame) -> str:
+    """A table as a JSON list of rows, with null for a missing number."""
+    rows = [
+        {k: None if isinstance(v, float) and not math.isfinite(v) else v for k, v in row.items()}
+        for row in table.to_dict("records")
+    ]
+    return json.dumps(rows, indent=1, allow_nan=False) + "\n"
+
+
+def _inert(cell: object) -> object:
+    risky = isinstance(cell, str) and cell.lstrip(" ").startswith(tuple("=+-@\t\r"))
+    return f"'{cell}" if risky else cell

@@ -1,0 +1,99 @@
+"""Gather a statistic's answers for each configuration into a labelled dataset."""
+
+import warnings
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ffpdask.analysis.sample import Cell, Index, Sample
+
+
+class BiasWarning(UserWarning):
+    """So many runs were cut or failed that a statistic may be off by more than its error."""
+
+
+@dataclass(frozen=True)
+class Column:
+    """One variable of a result. Its ``empty`` value also sets its type."""
+
+    long_name: str
+    units: str = "1"
+    empty: Any = np.nan
+    dims: tuple[str, ...] = ()
+
+
+def count(long_name: str, dims: tuple[str, ...] = ()) -> Column:
+    """A column of integers."""
+    return Column(long_name, empty=0, dims=dims)
+
+
+def measured(
+    name: str, long_name: str, units: str = "1", dims: tuple[str, ...] = ()
+) -> dict[str, Column]:
+    """A column and its standard error."""
+    return {
+        name: Column(long_name, units, dims=dims),
+        f"{name}_err": Column(f"standard error of the {long_name}", units, dims=dims),
+    }
+
+
+FLAGS = {
+    "provisional": Column("whether runs are still pending", empty=False),
+    "biased": Column("whether enough runs were cut or failed to bias a statistic", empty=False),
+}
+
+
+def gather(
+    sample: Sample,
+    columns: Mapping[str, Column],
+    statistic: Callable[[Cell], Mapping[str, Any]],
+    axes: Mapping[str, Any] | None = None,
+) -> xr.Dataset:
+    """Apply a statistic to each configuration. ``axes`` are the coordinates that it adds."""
+    result = sample.frame.assign_coords(axes or {})
+    columns = {**columns, **FLAGS}
+    arrays = {
+        name: np.full(
+            (*sample.shape, *(result.sizes[dim] for dim in column.dims)),
+            column.empty,
+            object if isinstance(column.empty, str) else None,
+        )
+        for name, column in columns.items()
+    }
+    for cell in sample:
+        answer = statistic(cell)
+        flags = {"provisional": cell.tally.n_pending > 0, "biased": cell.tally.biased}
+        for name, value in {**flags, **answer}.items():
+            arrays[name][cell.index] = value
+    variables = {
+        name: ((*sample.dims, *c.dims), arrays[name], {"units": c.units, "long_name": c.long_name})
+        for name, c in columns.items()
+    }
+    result = result.drop_vars([name for name in columns if name in result]).assign(variables)
+    result.attrs = {"energy_cut": sample.cut or np.inf, "all_finished": int(sample.all_finished)}
+    warn_of_bias(sample, arrays["biased"])
+    return result
+
+
+def warn_of_bias(sample: Sample, biased: np.ndarray) -> None:
+    """Issue one warning for all the configurations that are marked."""
+    if sample.warn and biased.any():
+        first = describe(sample, tuple(np.argwhere(biased)[0]))
+        others = f" and {biased.sum() - 1} more" if biased.sum() > 1 else ""
+        warnings.warn(
+            f"Enough runs were cut or failed to bias the statistics of {first}{others}. "
+            "See n_cut and n_failed in ds.ffp.summary(), and run again with a higher `accuracy`.",
+            BiasWarning,
+            stacklevel=5,
+        )
+
+
+def describe(sample: Sample, index: Index) -> str:
+    """A configuration's name, for a message."""
+    at = sample.frame.isel(dict(zip(sample.dims, index, strict=True)))
+    if "parameter" in at.coords and "value" in at.coords:
+        return f"{at['parameter'].item()!r} = {at['value'].item():g}"
+    return "the selection"

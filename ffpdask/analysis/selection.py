@@ -1,0 +1,126 @@
+"""Narrow a dataset to one body or to its configurations, and read what they hold fixed."""
+
+import difflib
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+
+from ffpdask.analysis.sample import Sample, computed, require
+from ffpdask.errors import InputError
+from ffpdask.variables import VARIABLES, Outcome
+
+_PLANET_ONLY = ("would_hit", "tisserand", "e_max", "r_min_star", "r_min_giant", "n_encounters")
+_SPEEDS = ("v_inf", "v_kick")
+_FIELD_SAMPLE = 256
+
+
+def body_names(ds: xr.Dataset) -> list[str]:
+    """The planets that can be selected."""
+    if "body" not in ds.coords:
+        return ["giant", "planet"]
+    return [str(name) for name in np.atleast_1d(ds["body"].values)]
+
+
+def select_body(ds: xr.Dataset, name: str) -> xr.Dataset:
+    """The dataset with one body's fate in place of the first ejection's; see `Accessor.body`."""
+    names = body_names(ds)
+    if name not in names:
+        close = difflib.get_close_matches(str(name).lower(), names, n=1)
+        hint = f" Did you mean {close[0]!r}?" if close else ""
+        raise InputError(f"There is no body {name!r}; choose from {', '.join(names)}.{hint}")
+    if "body" in ds.dims:
+        ds = ds.isel(body=names.index(name))
+    elif "body" in ds.coords and "body_outcome" not in ds:
+        return ds
+    require(ds, ["outcome", "body_outcome" if "body" in ds.coords else "ejected_body"])
+    run = ds.variables["outcome"]
+    if "body" in ds.coords:
+        fate = ds.variables["body_outcome"]
+        sources = {"v_inf": "body_v_inf", "v_kick": "body_v_kick"}
+        sources |= {"t_eject": "body_t_end", "t_end": "body_t_end"}
+    else:
+        fate = _fate_of_one_of_two(ds, name)
+        sources = {name: name for name in (*_SPEEDS, "t_eject")}
+    fate = fate.where((run > Outcome.PENDING) & (run != Outcome.FAILED), run).astype(run.dtype)
+    replaced = {"outcome": fate}
+    for target, source in sources.items():
+        if source in ds:
+            values = ds.variables[source]
+            replaced[target] = (
+                values if target == "t_end" else values.where(fate == Outcome.EJECTED)
+            )
+    for target, variable in replaced.items():
+        variable = replaced[target] = variable.copy(deep=False)
+        variable.attrs = VARIABLES[target].attrs
+    stale = [n for n, v in VARIABLES.items() if v.per_body] + [
+        "escape_longitude",
+        "escape_latitude",
+    ]
+    stale += [] if name == "planet" else _PLANET_ONLY
+    selected = ds.drop_vars(stale, errors="ignore").assign(replaced).assign_coords(body=name)
+    selected.encoding = ds.encoding
+    return selected
+
+
+def _fate_of_one_of_two(ds: xr.Dataset, name: str) -> xr.Variable:
+    """A three-body run ends with one body's loss, and leaves the other bound."""
+    run = ds.variables["outcome"]
+    number = 1 if name == "giant" else 2
+    giant_fell = run == Outcome.HIT_STAR
+    if "a_final_giant" in ds:
+        giant_fell = giant_fell & ds.variables["a_final_giant"].isnull()
+        giant_fell = giant_fell & ds.variables.get("a_final_planet", run).notnull()
+    else:
+        giant_fell = giant_fell & False
+    own = giant_fell if name == "giant" else ~giant_fell
+    own = own.where(run != Outcome.EJECTED, ds.variables["ejected_body"] == number)
+    return run.where(own, np.int8(Outcome.BOUND))
+
+
+def implied_body(ds: xr.Dataset) -> xr.Dataset:
+    """Take ``ds.sel(body=name)`` to mean that body, as its reader would."""
+    if "body_outcome" in ds and "body" in ds.coords and "body" not in ds.dims:
+        return select_body(ds, str(ds["body"].item()))
+    return ds
+
+
+def compact(ds: xr.Dataset) -> xr.Dataset:
+    """Drop the parameters and values that hold no configuration, and sort by value."""
+    if "n_seeds" not in ds.coords:
+        return ds
+    asked = computed(ds.variables["n_seeds"]) > 0
+    keep = {
+        dim: np.flatnonzero(asked.any([other for other in asked.dims if other != dim]).values)
+        for dim in asked.dims
+    }
+    if "value" in keep:
+        keep["value"] = keep["value"][np.argsort(ds["value"].values[keep["value"]])]
+    return ds.isel(keep)
+
+
+def field_names(ds: xr.Dataset) -> list[str]:
+    """The study's fields, which are the variables that are not results."""
+    axes = set(ds.variables["outcome"].dims)
+    return [
+        str(name)
+        for name, variable in ds.data_vars.items()
+        if name not in VARIABLES and variable.dtype.kind == "f" and set(variable.dims) <= axes
+    ]
+
+
+def fixed_fields(ds: xr.Dataset, names: Sequence[str] | None = None) -> xr.Dataset:
+    """Each configuration's fields, with NaN where one is drawn from a prior."""
+    sample = Sample(ds, energy_cut=None)
+    require(ds, names or ())
+    fields = {}
+    for name in field_names(ds) if names is None else names:
+        field = ds.variables[name]
+        if "seed" in field.dims:
+            first = computed(field.isel(seed=slice(_FIELD_SAMPLE)))
+            first = first.transpose(..., "seed")
+            low = np.fmin.reduce(first.values, axis=-1, initial=np.inf)
+            high = np.fmax.reduce(first.values, axis=-1, initial=-np.inf)
+            field = xr.Variable(first.dims[:-1], np.where(low == high, low, np.nan), field.attrs)
+        fields[name] = (sample.dims, sample.per_cell(field), field.attrs)
+    return sample.frame.assign(fields)
