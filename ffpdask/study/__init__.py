@@ -1,0 +1,20 @@
+"""What to simulate: the validated study, its file form, its priors and its presets."""
+
+from ffpdask.study.configuration import Configuration
+from ffpdask.study.fields import FieldInfo
+from ffpdask.study.loading import load_study, preset_names, preset_text
+from ffpdask.study.model import Study
+from ffpdask.study.prior_syntax import named_priors, parse_prior
+from ffpdask.study.priors import Prior
+
+__all__ = [
+    "Configuration",
+    "FieldInfo",
+    "Prior",
+    "Study",
+    "load_study",
+    "named_priors",
+    "parse_prior",
+    "preset_names",
+    "preset_text",
+]

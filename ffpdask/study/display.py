@@ -1,0 +1,75 @@
+"""A study at a glance, in a terminal and in a notebook."""
+
+from collections.abc import Mapping
+from html import escape
+from typing import Any
+
+from ffpdask.study.catalogue import read_report
+from ffpdask.study.fields import THREE_BODY_FIELDS, FieldInfo
+from ffpdask.study.system import read_value, write_value
+
+_ALWAYS_SHOWN = list(THREE_BODY_FIELDS)[:7]
+_QUIET = {"elements": "jacobi", "accuracy": 1.0, "shortcuts": True}
+
+
+def as_text(study: dict[str, Any], fields: Mapping[str, FieldInfo]) -> str:
+    """Describe the result of `Study.to_dict` in aligned lines."""
+    rows = _rows(study, fields)
+    width = max(len(key) for key, _ in rows)
+    return "\n".join([_title(study), *(f"  {key:<{width}}  {text}" for key, text in rows)])
+
+
+def as_html(study: dict[str, Any], fields: Mapping[str, FieldInfo]) -> str:
+    """The same as a table."""
+    left = 'style="text-align:left"'
+    rows = "".join(
+        f"<tr><th {left}>{escape(key)}</th><td {left}>{escape(text)}</td></tr>"
+        for key, text in _rows(study, fields)
+    )
+    head = f'<thead><tr><th colspan="2" {left}>{_title(study)}</th></tr></thead>'
+    return f'<table class="tex2jax_ignore mathjax_ignore">{head}<tbody>{rows}</tbody></table>'
+
+
+def _title(study: dict[str, Any]) -> str:
+    size = sum(
+        len(scan["values"]) * (len(scan["grid"]["values"]) if "grid" in scan else 1)
+        for scan in study.get("scan", [{"values": [0]}])
+    )
+    seeds = study["seeds"]
+    return f"Study: {size:,} configuration{'s' * (size > 1)} of {seeds:,} seed{'s' * (seeds > 1)}"
+
+
+def _rows(study: dict[str, Any], fields: Mapping[str, FieldInfo]) -> list[tuple[str, str]]:
+    rows = [("t_max", f"{study['t_max']:g} yr")]
+    for key in ("engine", "collisions", "elements", "accuracy", "shortcuts", "early_endings"):
+        if key in study and study[key] != _QUIET.get(key):
+            rows.append((key, str(study[key]).lower()))
+    for name, value in study["system"].items():
+        info = fields[name]
+        default = info.default is not None and write_value(read_value(info.default, name, info))
+        if name in _ALWAYS_SHOWN or info.default is None or value != default:
+            rows.append((name, _amount(value, info)))
+    return rows + [(f"scan {scan['name']}", _scan(scan, fields)) for scan in study.get("scan", [])]
+
+
+def _amount(value: float | str, info: FieldInfo) -> str:
+    text = value if isinstance(value, str) else f"{value:g}"
+    return text if info.units == "1" or text.endswith("a_giant") else f"{text} {info.units}"
+
+
+def _axis(axis: dict[str, Any], fields: Mapping[str, FieldInfo]) -> str:
+    values = [f"{value:g}" for value in axis["values"]]
+    text = ", ".join(values if len(values) <= 8 else [*values[:3], "...", values[-1]])
+    if "parameter" in axis:
+        text = f"{axis['parameter']} = {_amount(text, fields[axis['parameter']])}"
+    return text + f" ({len(values):,} values)" * (len(values) > 8)
+
+
+def _scan(scan: dict[str, Any], fields: Mapping[str, FieldInfo]) -> str:
+    parts = [str(read_report(scan["source"])) if "source" in scan else _axis(scan, fields)]
+    if "grid" in scan:
+        parts.append(f"by {_axis(scan['grid'], fields)}")
+    if "along" in scan and "source" not in scan:
+        parts.append(f"moving {', '.join(scan['along'])}")
+    held = [f"{name} = {_amount(v, fields[name])}" for name, v in scan.get("system", {}).items()]
+    return "; ".join(parts + [f"at {', '.join(held)}"] * bool(held))

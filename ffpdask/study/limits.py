@@ -1,0 +1,12 @@
+"""The sizes past which a study is refused. ``docs/study.md`` lists them."""
+
+MAX_SEEDS = 10**9
+MAX_CONFIGURATIONS = 20_000
+MAX_RUNS = 10**11
+MAX_CELLS = 10**6
+"""Labels on the ``parameter`` axis times distinct values: the size of a store's small arrays."""
+
+MAX_YEARS = 1e11
+MAX_NAME = 100
+MAX_STUDY_BYTES = 10 * 2**20
+MAX_CATALOGUE_BYTES = 500 * 2**20

@@ -1,0 +1,161 @@
+"""One ``[[scan]]``: a row of configurations, or a grid of them."""
+
+import math
+from collections.abc import Iterator, Mapping
+from functools import partial
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict
+
+from ffpdask.errors import InputError
+from ffpdask.study.catalogue import CATALOGUE_KEYS, CatalogueReport, read_report, scan_of_catalogue
+from ffpdask.study.checks import at, is_list, plain, read_choice, read_name, read_table
+from ffpdask.study.fields import HINTS, THREE_BODY_FIELDS, FieldInfo
+from ffpdask.study.ranges import read_list, read_values
+from ffpdask.study.system import MISPLACED, Value, read_system, read_value, write_value
+from ffpdask.study.units import written
+
+_KEYS = ("name", "parameter", "values", "system", "grid", "along", "labels", "source")
+_ANY_NUMBER = FieldInfo("1", "value", "", -math.inf, math.inf)
+
+
+class Scan(BaseModel):
+    """A checked scan, with its ranges expanded and its catalogue read."""
+
+    model_config = ConfigDict(frozen=True, arbitrary_types_allowed=True)
+
+    name: str
+    parameter: str = ""
+    values: tuple[float, ...]
+    system: dict[str, Any] = {}
+    grid_parameter: str = ""
+    grid_values: tuple[float, ...] = (math.nan,)
+    along: dict[str, tuple[Any, ...]] = {}
+    labels: tuple[str, ...] = ()
+    source: CatalogueReport | None = None
+
+    @property
+    def size(self) -> int:
+        """The number of its configurations."""
+        return len(self.values) * len(self.grid_values)
+
+    def rows(self) -> dict[str, float]:
+        """Its labels on the ``parameter`` axis, each with the grid's second value."""
+        if not self.grid_parameter:
+            return {self.name: math.nan}
+        return {f"{self.name}[{self.grid_parameter}={written(v)}]": v for v in self.grid_values}
+
+    def cells(self, grid_value: float) -> Iterator[tuple[float, str, dict[str, Value]]]:
+        """Along one row: each value, its label, and the fields that it sets."""
+        for i, value in enumerate(self.values):
+            moved = {self.parameter: value, self.grid_parameter: grid_value}
+            moved.pop("", None)
+            in_step = {name: column[i] for name, column in self.along.items()}
+            yield value, self.labels[i] if self.labels else "", self.system | in_step | moved
+
+    def to_dict(self) -> dict[str, Any]:
+        """The table that `read_scan` turns back into this scan."""
+        grid = {"parameter": self.grid_parameter, "values": list(self.grid_values)}
+        table = {
+            "name": self.name,
+            "parameter": self.parameter,
+            "values": list(self.values),
+            "labels": list(self.labels),
+            "system": {name: write_value(value) for name, value in self.system.items()},
+            "grid": self.grid_parameter and grid,
+            "along": {name: list(map(write_value, column)) for name, column in self.along.items()},
+            "source": self.source and self.source.model_dump(),
+        }
+        return {key: value for key, value in table.items() if value}
+
+
+def read_scan(given: object, fields: Mapping[str, FieldInfo]) -> Scan:
+    """Check a scan's table against the fields of its study."""
+    hints = MISPLACED | {name: f"Write system = {{ {name} = ... }}." for name in fields}
+    table = read_table(
+        given.to_dict() if isinstance(given, Scan) else given,
+        _KEYS + CATALOGUE_KEYS,
+        aliases={"catalog": "catalogue", "parameters": "parameter"},
+        hints=hints,
+    )
+    with at("system"):
+        scan: dict[str, Any] = {"system": read_system(table.get("system", {}), fields)}
+    if table.keys() & CATALOGUE_KEYS:
+        table = scan_of_catalogue(table, held=scan["system"])
+    if is_list(table.get("parameter")):
+        table = _split_pair(table)
+    if "parameter" in table or not {"along", "name"} <= table.keys():
+        scan["parameter"], scan["values"] = _read_axis(table, fields)
+    else:
+        with at("values"):
+            scan["values"] = read_values(table.get("values"), _ANY_NUMBER)
+    with at("name"):
+        scan["name"] = read_name(table.get("name", scan.get("parameter")))
+    if "grid" in table:
+        with at("grid"):
+            grid = read_table(table["grid"], ("parameter", "values"))
+            scan["grid_parameter"], scan["grid_values"] = _read_axis(grid, fields)
+    with at("along"):
+        scan["along"] = _read_along(table.get("along", {}), fields, len(scan["values"]))
+    if "labels" in table:
+        with at("labels"):
+            labels = read_list(table["labels"], _ANY_NUMBER, read_name)
+            scan["labels"] = _one_each(labels, len(scan["values"]))
+    if "source" in table:
+        with at("source"):
+            scan["source"] = read_report(table["source"])
+    moved = [scan.get("parameter"), scan.get("grid_parameter"), *scan["along"], *scan["system"]]
+    if twice := [name for name in moved if name and moved.count(name) > 1]:
+        raise InputError(
+            f"{twice[0]} is set twice. Keep it in just one of parameter, grid, along and system."
+        )
+    return Scan(**scan)
+
+
+def _split_pair(table: dict[str, Any]) -> dict[str, Any]:
+    """Turn two parameters with two lists of values into a scan with a ``grid``."""
+    names, values = table["parameter"], table.get("values", ())
+    if "grid" in table or len(names) != 2 or not is_list(values) or len(values) != 2:
+        raise InputError(
+            'a grid has two fields and a list for each: parameter = ["m_giant", "e_giant"] and '
+            "values = [[1, 10], [0, 0.5]]."
+        )
+    grid = {"parameter": names[1], "values": values[1]}
+    return table | {"parameter": names[0], "values": values[0], "grid": grid}
+
+
+def _read_axis(
+    table: dict[str, Any], fields: Mapping[str, FieldInfo]
+) -> tuple[str, tuple[float, ...]]:
+    if "parameter" not in table:
+        raise InputError('name the field to scan, as in parameter = "e_giant".')
+    with at("parameter"):
+        if (word := plain(table["parameter"])) in HINTS:
+            raise InputError(f"{word} is no field. {HINTS[word]}")
+        if word in MISPLACED:
+            raise InputError(
+                f"{word} holds for a whole study, so run one study for each value. A scan moves "
+                f"a field of [system]: {', '.join(list(THREE_BODY_FIELDS)[:7])}, ..."
+            )
+        name = read_choice(table["parameter"], fields, "field")
+    if "values" not in table:
+        raise InputError(f"give the values of {name}, as in values = [0.1, 0.5].")
+    with at(f"values of {name}"):
+        return name, read_values(table["values"], fields[name])
+
+
+def _read_along(
+    given: object, fields: Mapping[str, FieldInfo], length: int
+) -> dict[str, tuple[Value, ...]]:
+    along = {}
+    for name, column in read_table(given, fields, hints=HINTS).items():
+        with at(name):
+            read = partial(read_value, name=name, info=fields[name])
+            along[name] = _one_each(read_list(column, fields[name], read), length)
+    return along
+
+
+def _one_each(entries: tuple[Any, ...], length: int) -> tuple[Any, ...]:
+    if len(entries) != length:
+        raise InputError(f"give one for each of the scan's {length} values, not {len(entries)}.")
+    return entries
