@@ -1,0 +1,62 @@
+"""A proof that the planet can never leave (Marchal & Bozis 1982).
+
+With moment of inertia I and potential -U, Sundman's inequality keeps I U², which depends only on
+the shape of the triangle, above -2 E L². When that bound exceeds I U² at the collinear point
+beyond the giant, a forbidden shell encloses the star and the giant. As the planet's mass goes to
+zero this becomes the Jacobi constant's closing of the L2 gateway.
+"""
+
+import math
+
+from ffpdask.dynamics.compiling import Record, compiled
+from ffpdask.dynamics.contract import GIANT, PLANET, STAR
+from ffpdask.dynamics.ledger import integrals, relative
+from ffpdask.dynamics.vectors import dot, get, norm
+
+# The shell does not hold the giant, which could leave by shrinking the planet's orbit in the ratio
+# of their masses. So the proof is used only where that would take a factor of a hundred.
+HEAVIEST_PLANET = 0.01
+# Up to this ratio to the star, the last gateway to close is the one beyond the giant.
+HEAVIEST_GIANT = 0.25
+# A test particle is given this ratio to the giant, to keep its share of E and L above round-off.
+LIGHTEST_PLANET = 1e-8
+ROUND_OFF = 1e-13
+
+
+@compiled
+def _collinear_shape(star: float, giant: float, planet: float, beyond: float) -> float:
+    """I U², with the planet ``beyond`` the giant in units of the giant's distance."""
+    far = 1.0 + beyond
+    inertia = star * giant + star * planet * far * far + giant * planet * beyond * beyond
+    potential = star * giant + star * planet / far + giant * planet / beyond
+    return inertia * potential * potential / (star + giant + planet)
+
+
+@compiled
+def _gateway(star: float, giant: float, planet: float) -> float:
+    """How far beyond the giant the collinear point lies: the root of Euler's quintic."""
+    z = math.pow((giant + planet) / (3.0 * star), 1.0 / 3.0)
+    c5, c4, c3 = star + giant, 3.0 * star + 2.0 * giant, 3.0 * star + giant
+    c2, c1, c0 = -(giant + 3.0 * planet), -(2.0 * giant + 3.0 * planet), -(giant + planet)
+    for _ in range(8):
+        value = ((((c5 * z + c4) * z + c3) * z + c2) * z + c1) * z + c0
+        z -= value / ((((5.0 * c5 * z + 4.0 * c4) * z + 3.0 * c3) * z + 2.0 * c2) * z + c1)
+    return z
+
+
+@compiled
+def is_confined(run: Record) -> bool:
+    """Whether the planet of a three-body system is inside the forbidden shell."""
+    star, giant, true_planet = run.gm[STAR], run.gm[GIANT], run.gm[PLANET]
+    if true_planet > HEAVIEST_PLANET * giant or giant > HEAVIEST_GIANT * star:
+        return False
+    planet = max(true_planet, LIGHTEST_PLANET * giant)
+    run.gm[PLANET] = planet
+    energy, spin = integrals(run)
+    run.gm[PLANET] = true_planet
+    beyond = _gateway(star, giant, planet)
+    needed = _collinear_shape(star, giant, planet, beyond) * (1.0 + ROUND_OFF)
+    distance = norm(get(run.x, GIANT))
+    to_giant, _ = relative(run, GIANT, PLANET)
+    inside = norm(get(run.x, PLANET)) < distance or norm(to_giant) < beyond * distance
+    return inside and -2.0 * energy * dot(spin, spin) > needed

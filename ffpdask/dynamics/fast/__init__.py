@@ -1,0 +1,1 @@
+"""The fast engine: a regularised, extrapolated leapfrog that steps many systems at once."""

@@ -1,0 +1,76 @@
+"""A pair's path within one IAS15 step, as the quintic through its two ends."""
+
+import numpy as np
+
+from ffpdask.dynamics.compiling import Record, compiled
+from ffpdask.dynamics.vectors import ZERO, Vector, add, combine, dot, get, norm, put, scale, sub
+
+STEP_ENDS = np.dtype(
+    [
+        ("dt", "f8"),
+        # Rows: position, velocity and acceleration at the start, then the same at the end
+        ("pair", "f8", (6, 3)),
+    ]
+)
+
+
+@compiled
+def acceleration(run: Record, x: np.ndarray, body: int) -> Vector:
+    result = ZERO
+    for other in range(run.n_bodies):
+        if run.alive[other] and other != body:
+            toward = sub(get(x, other), get(x, body))
+            result = combine(1.0, result, run.gm[other] / norm(toward) ** 3, toward)
+    return result
+
+
+@compiled
+def set_end(
+    run: Record, x: np.ndarray, v: np.ndarray, first: int, second: int, ends: Record, row: int
+) -> None:
+    put(ends.pair, row, sub(get(x, second), get(x, first)))
+    put(ends.pair, row + 1, sub(get(v, second), get(v, first)))
+    put(ends.pair, row + 2, sub(acceleration(run, x, second), acceleration(run, x, first)))
+
+
+@compiled
+def state_at(ends: Record, s: float) -> tuple[Vector, Vector]:
+    """The pair's relative position and velocity at the fraction ``s`` of the step."""
+    dt, u = ends.dt, 1.0 - s
+    chord = sub(get(ends.pair, 3), get(ends.pair, 0))
+    v0, v1 = scale(dt, get(ends.pair, 1)), scale(dt, get(ends.pair, 4))
+    a0, a1 = scale(0.5 * dt * dt, get(ends.pair, 2)), scale(0.5 * dt * dt, get(ends.pair, 5))
+    x = combine(1.0, get(ends.pair, 0), s**3 * (10.0 - 15.0 * s + 6.0 * s * s), chord)
+    x = add(x, combine(s * u**3 * (1.0 + 3.0 * s), v0, -u * s**3 * (1.0 + 3.0 * u), v1))
+    x = add(x, combine(s * s * u**3, a0, s**3 * u * u, a1))
+    v = scale(30.0 * s * s * u * u, chord)
+    slope0, slope1 = u * u * (1.0 + 2.0 * s - 15.0 * s * s), s * s * (1.0 + 2.0 * u - 15.0 * u * u)
+    v = add(v, combine(slope0, v0, slope1, v1))
+    v = add(v, combine(s * u * u * (2.0 - 5.0 * s), a0, s * s * u * (3.0 - 5.0 * s), a1))
+    return x, scale(1.0 / dt, v)
+
+
+@compiled
+def turning_point(ends: Record) -> float:
+    """The fraction of the step at which the pair's distance stops falling, or stops rising."""
+    low, high = 0.0, 1.0
+    at_low = dot(get(ends.pair, 0), get(ends.pair, 1))
+    for _ in range(24):
+        x, v = state_at(ends, 0.5 * (low + high))
+        if (dot(x, v) < 0.0) == (at_low < 0.0):
+            low = 0.5 * (low + high)
+        else:
+            high = 0.5 * (low + high)
+    return 0.5 * (low + high)
+
+
+@compiled
+def crossing(ends: Record, distance: float, high: float) -> float:
+    """The fraction of the step, below ``high``, at which the pair is at a given distance."""
+    low, starts_inside = 0.0, norm(get(ends.pair, 0)) < distance
+    for _ in range(48):
+        if (norm(state_at(ends, 0.5 * (low + high))[0]) < distance) == starts_inside:
+            low = 0.5 * (low + high)
+        else:
+            high = 0.5 * (low + high)
+    return high

@@ -1,0 +1,110 @@
+"""The two-body problem. ``gm`` is G times the sum of the two masses."""
+
+import math
+
+from ffpdask.dynamics.compiling import compiled
+from ffpdask.dynamics.vectors import Vector, combine, cross, dot, norm
+
+
+@compiled
+def energy(gm: float, x: Vector, v: Vector) -> float:
+    """The specific orbital energy."""
+    return 0.5 * dot(v, v) - gm / norm(x)
+
+
+@compiled
+def semi_major_axis(gm: float, x: Vector, v: Vector) -> float:
+    """Negative for an unbound orbit."""
+    return -0.5 * gm / energy(gm, x, v)
+
+
+@compiled
+def period(gm: float, a: float) -> float:
+    return math.tau * math.sqrt(a * a * a / gm)
+
+
+@compiled
+def eccentricity_vector(gm: float, x: Vector, v: Vector) -> Vector:
+    return combine(dot(v, v) / gm - 1.0 / norm(x), x, -dot(x, v) / gm, v)
+
+
+@compiled
+def eccentricity(gm: float, x: Vector, v: Vector) -> float:
+    return norm(eccentricity_vector(gm, x, v))
+
+
+@compiled
+def inclination(x: Vector, v: Vector) -> float:
+    h = cross(x, v)
+    return math.atan2(math.sqrt(h[0] * h[0] + h[1] * h[1]), h[2])
+
+
+@compiled
+def pericentre(gm: float, x: Vector, v: Vector) -> float:
+    h = cross(x, v)
+    return dot(h, h) / (gm * (1.0 + eccentricity(gm, x, v)))
+
+
+@compiled
+def asymptote(gm: float, x: Vector, v: Vector) -> Vector:
+    """A vector along which an unbound orbit leaves."""
+    e = eccentricity_vector(gm, x, v)
+    speed = math.sqrt(2.0 * energy(gm, x, v))
+    return combine(-1.0, e, speed / gm, cross(cross(x, v), e))
+
+
+@compiled
+def eccentric_anomaly(e: float, mean_anomaly: float) -> float:
+    """Solve Kepler's equation, for an angle between -pi and pi."""
+    m = mean_anomaly - math.tau * math.floor(mean_anomaly / math.tau + 0.5)
+    # From above the root, where the function is convex, Newton's method cannot overshoot.
+    anomaly = min(abs(m) + e, math.pi)
+    for _ in range(100):
+        change = (anomaly - e * math.sin(anomaly) - abs(m)) / (1.0 - e * math.cos(anomaly))
+        anomaly -= change
+        if change < 1e-9 * anomaly:
+            break
+    return math.copysign(anomaly, m)
+
+
+@compiled
+def anomalies(gm: float, x: Vector, v: Vector) -> tuple[float, float, float]:
+    """The eccentricity, eccentric anomaly and mean anomaly of a bound orbit."""
+    a = semi_major_axis(gm, x, v)
+    e_cos, e_sin = 1.0 - norm(x) / a, dot(x, v) / math.sqrt(gm * a)
+    anomaly = math.atan2(e_sin, e_cos)
+    return math.sqrt(e_cos * e_cos + e_sin * e_sin), anomaly, anomaly - e_sin
+
+
+@compiled
+def propagate(gm: float, x: Vector, v: Vector, dt: float) -> tuple[Vector, Vector]:
+    """Advance a bound orbit by ``dt``.
+
+    Gauss's f and g are written in the change of eccentric anomaly alone, so the result lies on
+    the same ellipse to round-off however many periods ``dt`` spans.
+    """
+    r, a = norm(x), semi_major_axis(gm, x, v)
+    n = math.sqrt(gm / (a * a * a))
+    e, start, mean = anomalies(gm, x, v)
+    turn = eccentric_anomaly(e, mean + n * dt) - start
+    sine, versine = math.sin(turn), 2.0 * math.sin(0.5 * turn) ** 2
+    g = r * sine / (a * n) + dot(x, v) * versine * a / gm
+    x_new = combine(1.0 - a / r * versine, x, g, v)
+    r_new = norm(x_new)
+    return x_new, combine(-a * a * n * sine / (r * r_new), x, 1.0 - a / r_new * versine, v)
+
+
+@compiled
+def from_elements(
+    gm: float, a: float, e: float, inc: float, omega: float, node: float, mean_anomaly: float
+) -> tuple[Vector, Vector]:
+    """The relative position and velocity on a bound orbit."""
+    anomaly = eccentric_anomaly(e, mean_anomaly)
+    cos, sin, minor = math.cos(anomaly), math.sin(anomaly), math.sqrt((1.0 - e) * (1.0 + e))
+    speed = math.sqrt(gm / a) / (1.0 - e * cos)
+    ascending = (math.cos(node), math.sin(node), 0.0)
+    ahead = (-math.sin(node) * math.cos(inc), math.cos(node) * math.cos(inc), math.sin(inc))
+    p = combine(math.cos(omega), ascending, math.sin(omega), ahead)
+    q = combine(-math.sin(omega), ascending, math.cos(omega), ahead)
+    x = combine(a * (cos - e), p, a * minor * sin, q)
+    return x, combine(-speed * sin, p, speed * minor * cos, q)
