@@ -8,6 +8,8 @@ from typing import Annotated
 
 import typer
 
+from ffpdask.cli.init import init
+from ffpdask.cli.run import run
 from ffpdask.cli.summary import summary
 from ffpdask.errors import FfpdaskError, InputError
 
@@ -43,6 +45,8 @@ def _root(
 
 
 # The commands, in the order of the help page.
+app.command()(init)
+app.command()(run)
 app.command()(summary)
 
 

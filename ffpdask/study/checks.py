@@ -3,6 +3,7 @@
 import difflib
 import re
 import reprlib
+import unicodedata
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
@@ -14,6 +15,7 @@ from ffpdask.study.limits import MAX_NAME
 
 _SHORT = reprlib.Repr()
 _SHORT.maxstring = _SHORT.maxother = 80
+_SHORT.maxlist = 12
 shown = _SHORT.repr
 """A user's value for a message: quoted, escaped and of bounded length."""
 
@@ -32,10 +34,10 @@ def plain(word: object) -> str:
     return re.sub(r"[\s-]+", "_", str(word).strip().casefold())
 
 
-def suggestion(word: str, known: Collection[str]) -> str:
+def suggestion(word: str, known: Collection[str], *, otherwise: str = "") -> str:
     """A sentence that names the nearest known word, or else all of them."""
     near = difflib.get_close_matches(word[:MAX_NAME], known, n=1)
-    return f"Did you mean {near[0]!r}?" if near else f"Choose from {', '.join(known)}."
+    return f"Did you mean {near[0]!r}?" if near else otherwise or f"Choose from {', '.join(known)}."
 
 
 def read_choice(given: object, known: Collection[str], what: str) -> str:
@@ -85,8 +87,8 @@ def read_flag(given: object) -> bool:
 
 def read_name(given: object) -> str:
     """A label of the user's own, which keeps its letter case."""
-    name = " ".join(given.split()) if isinstance(given, str) else ""
-    if not 0 < len(name) <= MAX_NAME or not name.isprintable():
+    name = unicodedata.normalize("NFC", " ".join(given.split())) if isinstance(given, str) else ""
+    if not 0 < len(name) <= MAX_NAME or not re.sub("[\u200c\u200d]", "", name).isprintable():
         raise InputError(
             f"a name is quoted text of 1 to {MAX_NAME} printable characters, not {shown(given)}."
         )

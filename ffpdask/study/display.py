@@ -1,5 +1,6 @@
 """A study at a glance, in a terminal and in a notebook."""
 
+import re
 from collections.abc import Mapping
 from html import escape
 from typing import Any
@@ -53,7 +54,7 @@ def _rows(study: dict[str, Any], fields: Mapping[str, FieldInfo]) -> list[tuple[
 
 
 def _amount(value: float | str, info: FieldInfo) -> str:
-    text = value if isinstance(value, str) else f"{value:g}"
+    text = re.sub(r"\d+\.\d+(e-?\d+)?", lambda number: f"{float(number[0]):g}", str(value))
     return text if info.units == "1" or text.endswith("a_giant") else f"{text} {info.units}"
 
 
@@ -66,7 +67,7 @@ def _axis(axis: dict[str, Any], fields: Mapping[str, FieldInfo]) -> str:
 
 
 def _scan(scan: dict[str, Any], fields: Mapping[str, FieldInfo]) -> str:
-    parts = [str(read_report(scan["source"])) if "source" in scan else _axis(scan, fields)]
+    parts = [read_report(scan["source"]).headline if "source" in scan else _axis(scan, fields)]
     if "grid" in scan:
         parts.append(f"by {_axis(scan['grid'], fields)}")
     if "along" in scan and "source" not in scan:

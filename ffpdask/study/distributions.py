@@ -7,7 +7,7 @@ takes a second to import, on every worker.
 
 import math
 from dataclasses import dataclass
-from functools import cache
+from functools import lru_cache
 from types import ModuleType
 from typing import ClassVar, Protocol
 
@@ -140,7 +140,23 @@ class Beta:
         return np.exp(special.xlogy(a - 1, x) + special.xlog1py(b - 1, -x) - special.betaln(a, b))
 
     def inverse(self, y: np.ndarray) -> np.ndarray:
-        return _special().betaincinv(self.alpha, self.beta, y)
+        special, a, b = _special(), self.alpha, self.beta
+        with np.errstate(all="ignore"):
+            guess = special.expit(np.interp(special.logit(y), *_beta_table(self)))
+            step = (self.integral(guess) - y) / self.density(guess)
+            x = np.array(guess - step)
+        # One Newton step from the table is several times faster than scipy's inverse.
+        rough = ~(abs(step) < 1e-7 * np.minimum(guess, 1 - guess))
+        x[rough] = special.betaincinv(a, b, np.asarray(y)[rough])
+        return x
+
+
+@lru_cache(maxsize=16)
+def _beta_table(shape: Beta) -> tuple[np.ndarray, np.ndarray]:
+    special, logit_y = _special(), np.linspace(-8, 8, 2**14)
+    return logit_y, special.logit(
+        special.betaincinv(shape.alpha, shape.beta, special.expit(logit_y))
+    )
 
 
 @dataclass(frozen=True)
@@ -180,11 +196,11 @@ class Turnover:
         return -self.slope * self._terms(x)[2] / x
 
     def inverse(self, y: np.ndarray) -> np.ndarray:
-        x = np.exp(np.interp(y, *_table(self)))
+        x = np.exp(np.interp(y, *_turnover_table(self)))
         return x - (self.integral(x) - y) / self.density(x)  # one Newton step gives 12 digits
 
 
-@cache
-def _table(shape: Turnover) -> tuple[np.ndarray, np.ndarray]:
+@lru_cache(maxsize=16)
+def _turnover_table(shape: Turnover) -> tuple[np.ndarray, np.ndarray]:
     log_x = math.log(shape.knee) + np.linspace(-16, 16, 2**14)
     return shape.integral(np.exp(log_x)), log_x

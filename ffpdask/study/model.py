@@ -106,11 +106,9 @@ class Study(BaseModel):
                 with at(key):
                     table[key] = _SETTINGS[key](table[key])
         planets = read_planets(table.get("planet", ()))
-        return table | {
-            "planet": tuple(planets),
-            "system": _read_base_system(table.get("system", {}), planets),
-            "scan": _read_scans(table.get("scan", ()), fields_with(planets)),
-        }
+        system = _read_base_system(table.get("system", {}), planets)
+        scans = _read_scans(table.get("scan", ()), fields_with(planets), system)
+        return table | {"planet": tuple(planets), "system": system, "scan": scans}
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -223,13 +221,15 @@ def _read_base_system(given: object, planets: Mapping[str, dict[str, Any]]) -> d
     return {name: system[name] for name in fields if name in system}
 
 
-def _read_scans(given: Any, fields: Mapping[str, FieldInfo]) -> tuple[Scan, ...]:
+def _read_scans(
+    given: Any, fields: Mapping[str, FieldInfo], base: Mapping[str, Any]
+) -> tuple[Scan, ...]:
     scans: list[Scan] = []
     labels: set[str] = set()
     size = 0
     for number, table in enumerate(given if is_list(given) else [given], 1):
         with at(f"[[scan]] {number}"):
-            scan = read_scan(table, fields)
+            scan = read_scan(table, fields, base)
             if (size := size + scan.size) > MAX_CONFIGURATIONS:
                 raise InputError(
                     f"it brings the study to {size:,} configurations, over the limit of "

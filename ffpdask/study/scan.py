@@ -69,8 +69,8 @@ class Scan(BaseModel):
         return {key: value for key, value in table.items() if value}
 
 
-def read_scan(given: object, fields: Mapping[str, FieldInfo]) -> Scan:
-    """Check a scan's table against the fields of its study."""
+def read_scan(given: object, fields: Mapping[str, FieldInfo], base: Mapping[str, Value]) -> Scan:
+    """Check a scan's table against the fields of its study, whose ``[system]`` is ``base``."""
     hints = MISPLACED | {name: f"Write system = {{ {name} = ... }}." for name in fields}
     table = read_table(
         given.to_dict() if isinstance(given, Scan) else given,
@@ -80,10 +80,15 @@ def read_scan(given: object, fields: Mapping[str, FieldInfo]) -> Scan:
     )
     with at("system"):
         scan: dict[str, Any] = {"system": read_system(table.get("system", {}), fields)}
-    if table.keys() & CATALOGUE_KEYS:
-        table = scan_of_catalogue(table, held=scan["system"])
     if is_list(table.get("parameter")):
         table = _split_pair(table)
+    if "grid" in table:
+        with at("grid"):
+            grid = read_table(table["grid"], ("parameter", "values"))
+            scan["grid_parameter"], scan["grid_values"] = _read_axis(grid, fields)
+    if table.keys() & CATALOGUE_KEYS:
+        held = {*scan["system"], scan.get("grid_parameter", "")}
+        table = scan_of_catalogue(table, held=held, base=base)
     if "parameter" in table or not {"along", "name"} <= table.keys():
         scan["parameter"], scan["values"] = _read_axis(table, fields)
     else:
@@ -91,10 +96,6 @@ def read_scan(given: object, fields: Mapping[str, FieldInfo]) -> Scan:
             scan["values"] = read_values(table.get("values"), _ANY_NUMBER)
     with at("name"):
         scan["name"] = read_name(table.get("name", scan.get("parameter")))
-    if "grid" in table:
-        with at("grid"):
-            grid = read_table(table["grid"], ("parameter", "values"))
-            scan["grid_parameter"], scan["grid_values"] = _read_axis(grid, fields)
     with at("along"):
         scan["along"] = _read_along(table.get("along", {}), fields, len(scan["values"]))
     if "labels" in table:

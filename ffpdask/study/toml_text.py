@@ -8,7 +8,7 @@ from ffpdask.errors import InputError
 from ffpdask.study.checks import shown
 
 _TOKEN = re.compile(
-    r"""(?P<kept>\#[^\n]*|"{3}.*?"{3}|'{3}.*?'{3}|"(?:[^"\\\n]|\\.)*"|'[^'\n]*')
+    r"""(?P<kept>\#[^\n]*|```[^\n]*|"{3}.*?"{3}|'{3}.*?'{3}|"(?:[^"\\\n]|\\.)*"|'[^'\n]*')
     |[“”„](?P<curly>[^“”„"\n]{0,999})[“”]|[‘’](?P<single>[^‘’"\n]{0,999})[‘’]
     |(?P<flag>\b(?i:true|false)\b)
     |(?P<space>[\u00a0\u2000-\u200b\u202f\u3000\ufeff])
@@ -49,7 +49,7 @@ def parse_toml(text: str) -> dict[str, Any]:
 def _mended(match: re.Match[str]) -> str:
     kind = match.lastgroup
     if kind == "kept":
-        return "" if match[0].startswith("#") else match[0]
+        return "" if match[0].startswith(("#", "`")) else match[0]
     if kind in ("curly", "single"):
         return f'"{match[kind]}"'
     return match[0].lower() if kind == "flag" else _REPLACEMENTS[str(kind)]

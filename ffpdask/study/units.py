@@ -66,6 +66,11 @@ def _look_up(unit: str) -> tuple[str, float] | None:
     return _UNITS.get(re.sub(r"[\s_.{}$\\-]|\\(?:rm|mathrm)", "", unit.casefold()))
 
 
+def is_unit(word: str) -> bool:
+    """Whether a word is one of the usual spellings of a unit."""
+    return _look_up(word) is not None
+
+
 def conversion(unit: str, target: str) -> float:
     """How many of ``target``, one of the study's own units, make one ``unit``."""
     kind, size = _UNITS[target.casefold()]

@@ -1,0 +1,48 @@
+"""``ffpdask init``: write a study file to start from."""
+
+from importlib.resources import files
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ffpdask.errors import InputError
+
+
+def init(
+    path: Annotated[
+        Path, typer.Argument(help="The file to write, or - for standard output.")
+    ] = Path("study.toml"),
+    preset: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help="Copy a preset: demo, paper, population, solar-analogs, kozai, host-mass or "
+            "apsides.",
+        ),
+    ] = None,
+) -> None:
+    """Write a commented study file, or a copy of a preset. Nothing is overwritten."""
+    from ffpdask.study import preset_names, preset_text
+
+    if preset is None and str(path) in preset_names():  # a file of that name would hide the preset
+        preset, path = str(path), path.with_suffix(".toml")
+    if preset is None:
+        text = (files("ffpdask.study") / "template.toml").read_text(encoding="utf-8")
+    else:
+        text = preset_text(preset)
+    if str(path) == "-":
+        typer.echo(text, nl=False)
+        return
+    if path.is_dir():
+        path /= "study.toml"
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with path.open("x", encoding="utf-8") as file:
+            file.write(text)
+    except OSError as error:
+        cause = "it already exists" if path.exists() else error.strerror
+        raise InputError(f"cannot write {path}: {cause}. Give another path.") from None
+    quote = '"' * (" " in str(path))
+    study, store = (f"{quote}{name}{quote}" for name in (path, path.with_suffix(".zarr")))
+    typer.echo(f"Wrote {path}. Edit it, then: ffpdask run {study} -o {store}", err=True)
