@@ -6,14 +6,24 @@ from typing import Any, Unpack
 import pandas as pd
 import xarray as xr
 
-from ffpdask.analysis import selection
-from ffpdask.analysis.sample import Options
+from ffpdask.analysis import curves, encounters, fits, selection
+from ffpdask.analysis.sample import MEASURES, Options, Sample
 from ffpdask.analysis.summary import summarise, tabulate
 
 
 class Accessor:
+    """Statistics for each configuration of a dataset, reached as ``ds.ffp``.
+
+    Each reads only the variables that it needs, a piece at a time, and returns a small dataset in
+    memory, on the selection's dimensions without ``seed``. Results carry ``provisional`` (runs are
+    pending) and ``biased`` (many were cut or failed). The keywords of `Options` apply throughout.
+    """
+
     def __init__(self, ds: xr.Dataset) -> None:
         self._source = ds
+
+    def __repr__(self) -> str:
+        return f"<ds.ffp: {', '.join(name for name in dir(type(self)) if name[0] != '_')}>"
 
     @property
     def _ds(self) -> xr.Dataset:
@@ -21,13 +31,161 @@ class Accessor:
 
     @property
     def plot(self) -> Any:
+        """The dashboard's plots, for a notebook."""
         return importlib.import_module("ffpdask.views.plot").Plots(self._ds)
 
+    @property
+    def bodies(self) -> list[str]:
+        """The names that `body` takes."""
+        return selection.body_names(self._source)
+
     def body(self, name: str) -> xr.Dataset:
+        """The dataset with one body's fate in place of the first ejection's. It stays lazy.
+
+        ``outcome``, ``v_inf``, ``v_kick``, ``t_eject`` and ``t_end`` become that body's. A run of
+        three bodies ends at the first loss, so the other planet is ``bound`` at that time.
+        """
         return selection.select_body(self._source, name)
 
+    def compact(self) -> xr.Dataset:
+        """The dataset without other scans' empty values, sorted by value. It stays lazy."""
+        return selection.compact(self._source)
+
+    def fields(self) -> xr.Dataset:
+        """Each configuration's masses and elements, with NaN where one is drawn from a prior."""
+        return selection.fixed_fields(self._ds)
+
     def summary(self, **options: Unpack[Options]) -> xr.Dataset:
+        """Counts by outcome, the ejection fraction, and means, medians and maxima, with errors."""
         return summarise(self._ds, **options)
 
     def table(self, **options: Unpack[Options]) -> pd.DataFrame:
+        """`summary` as a table with a row for each configuration."""
         return tabulate(summarise(self._ds, **options))
+
+    def density(
+        self,
+        name: str = "v_kick",
+        *,
+        bins: Any = 50,
+        range: tuple[float, float] | None = None,
+        log: bool = True,
+        per_dex: bool = False,
+        **options: Unpack[Options],
+    ) -> xr.Dataset:
+        """``density``, ``density_err`` and ``n_events`` in bins that all configurations share.
+
+        Parameters
+        ----------
+        name
+            The variable. It also names the result's dimension, which holds the bins' centres.
+        bins
+            How many bins, or their edges.
+        range
+            What the bins span; by default, the data. Values outside still count in the total.
+        log
+            Whether bins are even in the logarithm.
+        per_dex
+            Whether the density is per decade instead of per unit.
+        """
+        return curves.density(Sample(self._ds, [name], **options), name, bins, range, log, per_dex)
+
+    def survival(
+        self,
+        name: str = "v_kick",
+        *,
+        at: Any = None,
+        log: bool = True,
+        confidence: float = 0.95,
+        **options: Unpack[Options],
+    ) -> xr.Dataset:
+        """``survival``, the share above each point of ``at``, with its error and interval.
+
+        By default the points span the data, evenly in the logarithm if ``log``.
+        """
+        sample = Sample(self._ds, [name], **options)
+        at = curves.grid(sample, name, at, log=log)
+        result = curves.exceedance(sample, name, name, at, confidence)
+        return result.rename(fraction="survival", fraction_err="survival_err")
+
+    def exceedance(
+        self, name: str, threshold: Any, *, confidence: float = 0.95, **options: Unpack[Options]
+    ) -> xr.Dataset:
+        """The ``fraction`` of ejections above one threshold or several.
+
+        ``low`` and ``high`` are the exact binomial interval. Where there are no events,
+        ``upper_limit`` is the one-sided limit at the same confidence.
+        """
+        sample = Sample(self._ds, [name], **options)
+        return curves.exceedance(sample, name, "threshold", threshold, confidence)
+
+    def quantiles(
+        self, name: str = "v_kick", q: Any = (0.16, 0.5, 0.84), **options: Unpack[Options]
+    ) -> xr.Dataset:
+        """Exact quantiles of a variable, under its own name, and their standard errors."""
+        return curves.quantiles(Sample(self._ds, [name], **options), name, q)
+
+    def ejection_times(self, *, at: Any = None, **options: Unpack[Options]) -> xr.Dataset:
+        """The Kaplan–Meier curve ``remaining``, its ``km_median`` and its ``restricted_mean``.
+
+        Runs without an ejection are censored when they ended, or at ``t_max`` after an early
+        ending. ``plain_mean`` is the paper's mean over ejected runs, which depends on ``t_max``.
+        """
+        sample = Sample(self._ds, ["t_eject", "t_end"], optional=["ended_early"], **options)
+        return curves.ejection_times(sample, at)
+
+    def scaling(
+        self, name: str = "v_inf", *, against: str | None = None, **options: Unpack[Options]
+    ) -> xr.Dataset:
+        """A power law through the means of a variable, along ``value``, for each parameter.
+
+        ``slope`` is weighted over all positive values; ``endpoint_slope`` joins the first and last,
+        as the paper does. Their errors and ``chi2`` allow for the shared seeds. ``x``, ``y`` and
+        ``fitted`` hold the points and the line. ``against`` names a field to use in place of
+        ``value``, as a catalogue needs.
+        """
+        return fits.scaling(self._ds, name.removeprefix("mean_"), against, options)
+
+    def tail(
+        self,
+        name: str = "v_kick",
+        *,
+        cutoff: float | None = None,
+        bootstrap: int = 200,
+        seed: int = 0,
+        at: Any = None,
+        max_events: int = 200_000,
+        **options: Unpack[Options],
+    ) -> xr.Dataset:
+        """A log-normal against a log-normal with a power-law tail; see `fit_tail` and `TailFit`.
+
+        Given points ``at``, the result also has the fitted curves there. Only a configuration's
+        first ``max_events`` events are fitted, and ``n`` says how many that was.
+        """
+        sample = Sample(self._ds, [name], **options)
+        return fits.tail(
+            sample, name, at, max_events, cutoff=cutoff, bootstrap=bootstrap, seed=seed
+        )
+
+    def by_tisserand(self, *, bins: int = 10, **options: Unpack[Options]) -> xr.Dataset:
+        """``v_inf`` in equally full bins of the Tisserand parameter, and their rank correlation.
+
+        The bins' edges and the correlation come from at most the first million ejections.
+        """
+        return encounters.by_tisserand(Sample(self._ds, ["v_inf", "tisserand"], **options), bins)
+
+    def envelope(self) -> xr.Dataset:
+        """The paper's envelope ``v_max`` for each configuration, and which ``kind`` it is.
+
+        It is `theory.circular_envelope` or, for an eccentric giant, `theory.pericentre_envelope`.
+        It is NaN outside the formula's domain, where a field that it needs is drawn from a prior,
+        and for a body other than the planet. ``v_strict`` is `theory.strict_bound`.
+        """
+        return encounters.envelope(self._ds)
+
+    def fastest(
+        self, n: int = 10, name: str = "v_kick", **options: Unpack[Options]
+    ) -> pd.DataFrame:
+        """The ``n`` fastest ejections of all that have finished, with what a replay needs."""
+        options.setdefault("all_finished", True)
+        return encounters.fastest(Sample(self._ds, [name], optional=MEASURES, **options), n, name)

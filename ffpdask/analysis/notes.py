@@ -8,7 +8,7 @@ _NAMED = 3
 
 
 def notes(table: pd.DataFrame) -> list[str]:
-    """The caveats that apply to a summary table. Those that start with "Warning" call for action."""
+    """The caveats that apply to a summary table. Those that call for action begin "Warning"."""
     total = table.select_dtypes("integer").sum()
     found = []
     if table["biased"].any():

@@ -1,7 +1,7 @@
 """Gather a statistic's answers for each configuration into a labelled dataset."""
 
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from ffpdask.analysis.sample import Cell, Index, Sample
+from ffpdask.variables import VARIABLES
 
 
 class BiasWarning(UserWarning):
@@ -22,16 +23,27 @@ class Column:
     long_name: str
     units: str = "1"
     empty: Any = np.nan
-    dims: tuple[str, ...] = ()
+    dims: tuple[Hashable, ...] = ()
+
+    @property
+    def attrs(self) -> dict[str, str]:
+        """The variable's CF attributes."""
+        return {"units": self.units, "long_name": self.long_name}
 
 
-def count(long_name: str, dims: tuple[str, ...] = ()) -> Column:
+def units_of(sample: Sample, name: str) -> str:
+    """A variable's unit, even if arithmetic has dropped its attributes."""
+    declared = VARIABLES[name].units if name in VARIABLES else "1"
+    return sample.ds.variables[name].attrs.get("units", declared)
+
+
+def count(long_name: str, dims: tuple[Hashable, ...] = ()) -> Column:
     """A column of integers."""
     return Column(long_name, empty=0, dims=dims)
 
 
 def measured(
-    name: str, long_name: str, units: str = "1", dims: tuple[str, ...] = ()
+    name: str, long_name: str, units: str = "1", dims: tuple[Hashable, ...] = ()
 ) -> dict[str, Column]:
     """A column and its standard error."""
     return {
@@ -69,8 +81,7 @@ def gather(
         for name, value in {**flags, **answer}.items():
             arrays[name][cell.index] = value
     variables = {
-        name: ((*sample.dims, *c.dims), arrays[name], {"units": c.units, "long_name": c.long_name})
-        for name, c in columns.items()
+        name: ((*sample.dims, *c.dims), arrays[name], c.attrs) for name, c in columns.items()
     }
     result = result.drop_vars([name for name in columns if name in result]).assign(variables)
     result.attrs = {"energy_cut": sample.cut or np.inf, "all_finished": int(sample.all_finished)}

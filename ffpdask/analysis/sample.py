@@ -15,6 +15,9 @@ from ffpdask.variables import ENERGY_CUT, Outcome
 PIECE = 1 << 20
 """The most runs that are in memory at once."""
 
+MEASURES = ("v_inf", "v_kick", "t_eject")
+"""What is measured of an ejection."""
+
 Runs = dict[str, np.ndarray]
 Index = tuple[int, ...]
 T = TypeVar("T")
@@ -45,6 +48,11 @@ def passes_cut(
     """Whether each run finished, did not fail, and kept its energy to within ``cut``."""
     good = (outcome > Outcome.PENDING) & (outcome != Outcome.FAILED)
     return good if cut is None or energy_error is None else good & (energy_error <= cut)
+
+
+def has_value(runs: Runs, name: str) -> np.ndarray:
+    """Whether each run is good and has a value of the variable."""
+    return runs["ejected" if name in MEASURES else "good"] & np.isfinite(runs[name])
 
 
 @dataclass
@@ -81,7 +89,8 @@ class Cell:
     """One configuration. Iterating gives its usable runs, as arrays by name, a piece at a time.
 
     Besides the variables asked for, a piece has ``seed``, ``outcome``, ``good`` (finished, not
-    failed and not cut) and ``ejected`` (good and ejected). ``tally`` is valid after one pass.
+    failed and not cut), ``ejected`` (good and ejected) and ``offset`` (the run's place among the
+    seeds that the piece spans). ``tally`` is valid after one pass.
     """
 
     def __init__(self, sample: "Sample", index: Index, raw: Iterable[Runs]) -> None:
@@ -94,9 +103,9 @@ class Cell:
     def __iter__(self) -> Iterator[Runs]:
         return self._scan() if self._kept is None else iter(self._kept)
 
-    def ejected(self, name: str) -> Iterable[np.ndarray]:
-        """The finite values of a variable over the good ejections."""
-        pieces = Pieces(lambda: (r[name][r["ejected"] & np.isfinite(r[name])] for r in self))
+    def values(self, name: str) -> Iterable[np.ndarray]:
+        """The values of a variable in the good runs that have one."""
+        pieces = Pieces(lambda: (runs[name][has_value(runs, name)] for runs in self))
         return list(pieces) if self.whole else pieces
 
     def _scan(self) -> Iterator[Runs]:
@@ -116,6 +125,7 @@ class Cell:
             position += len(used)
 
             runs = dict(raw) if used.all() else {name: raw[name][used] for name in raw}
+            runs["offset"] = np.flatnonzero(used)
             runs["good"] = passes_cut(runs["outcome"], runs.get("energy_error"), self._sample.cut)
             runs["ejected"] = runs["good"] & (runs["outcome"] == Outcome.EJECTED)
             tally.n_seeds += int(np.count_nonzero(asked))
@@ -185,23 +195,32 @@ class Sample:
             indices = [(*lead, int(j)) for j in np.flatnonzero(self.n_seeds[lead] > 0)]
             if not self.dims:
                 indices = [()] * len(indices)
-            if self.length > PIECE:
-                yield from (self.streamed(index, PIECE) for index in indices)
-                continue
             together = PIECE // max(self.length, 1)
+            if not together:
+                yield from (self._streamed(index, PIECE) for index in indices)
+                continue
             for start in range(0, len(indices), together):
-                group = indices[start : start + together]
-                for index, raw in zip(group, self._read(group, slice(None)), strict=True):
-                    yield Cell(self, index, [raw])
+                yield from self._whole(indices[start : start + together])
 
-    def streamed(self, index: Index, size: int) -> Cell:
+    def side_by_side(self, lead: Index, last: np.ndarray) -> list[Cell]:
+        """Configurations along the last dimension, whose pieces span the same seeds."""
+        indices = [(*lead, int(j)) for j in last]
+        if len(indices) * self.length <= PIECE:
+            return self._whole(indices) if indices else []
+        return [self._streamed(index, max(2 * PIECE // len(indices), 1)) for index in indices]
+
+    def _whole(self, group: list[Index]) -> list[Cell]:
+        pieces = self._read(group, slice(None))
+        return [Cell(self, index, [raw]) for index, raw in zip(group, pieces, strict=True)]
+
+    def _streamed(self, index: Index, size: int) -> Cell:
         """A configuration that is read again on each pass, ``size`` seeds at a time."""
 
         def pieces() -> Iterator[Runs]:
             for start in range(0, self.length, size):
                 window = slice(start, start + size)
-                if self._seeds(window).min() < self.n_seeds[index]:
-                    yield self._read([index], window)[0]
+                asked = self._seeds(window).min() < self.n_seeds[index]
+                yield self._read([index], window if asked else slice(0))[0]
 
         return Cell(self, index, Pieces(pieces))
 
@@ -248,6 +267,6 @@ def require(ds: xr.Dataset, names: Iterable[str]) -> None:
 
 def frame(ds: xr.Dataset, dims: Sequence[Hashable]) -> xr.Dataset:
     """An empty dataset with the coordinates that lie on ``dims``, in memory."""
-    coords = ds.coords.to_dataset()
+    coords = xr.Dataset(coords=ds.coords)
     coords = coords.drop_dims([dim for dim in coords.dims if dim not in dims])
     return coords.drop_vars("seed", errors="ignore").compute(scheduler="threads")

@@ -10,13 +10,12 @@ import xarray as xr
 
 from ffpdask.analysis.estimates import Moments, binomial_error, quantiles
 from ffpdask.analysis.results import Column, count, gather, measured
-from ffpdask.analysis.sample import Cell, Options, Runs, Sample
+from ffpdask.analysis.sample import MEASURES, Cell, Options, Runs, Sample
 from ffpdask.variables import VARIABLES, Outcome, WouldHit
 
 PLANET_ERROR_LIMIT = 1e-3
 """A ``planet_error`` above this is large: it can move a typical ``v_inf`` by about 1%."""
 
-MEASURES = ("v_inf", "v_kick", "t_eject")
 FATES = tuple(fate for fate in Outcome if fate not in (Outcome.PENDING, Outcome.FAILED))
 _HITS = {
     "f_would_hit": ("the star or the giant", WouldHit.BOTH),
@@ -99,7 +98,7 @@ def _summarise(cell: Cell) -> dict[str, Any]:
         row |= {name: k / tally.n_good, f"{name}_err": binomial_error(k, tally.n_good)}
     for name in MEASURES:
         if (moments := kept[name]).n:
-            median, error = quantiles(cell.ejected(name), [0.5], n=moments.n)
+            median, error = quantiles(cell.values(name), [0.5], n=moments.n)
             row |= {
                 f"mean_{name}": moments.mean,
                 f"mean_{name}_err": moments.error,

@@ -94,7 +94,7 @@ def _row_names(table: pd.DataFrame) -> list[str]:
     labels = table.get("label", [""] * len(table))
     values = table.get("value", [float("nan")] * len(table))
     return [
-        f" {printable(label) if label else number(value, 6, zeros=False)}{'*' * provisional}{'!' * biased}"
+        f" {printable(label) or number(value, 6, zeros=False)}{'*' * provisional}{'!' * biased}"
         for label, value, provisional, biased in zip(
             labels, values, table["provisional"], table["biased"], strict=True
         )

@@ -1,0 +1,126 @@
+"""Set the ejections against the slingshot picture, and find the fastest."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ffpdask import theory
+from ffpdask.analysis.estimates import Moments, head
+from ffpdask.analysis.results import Column, count, gather, measured
+from ffpdask.analysis.sample import MEASURES, PIECE, Cell, Pieces, Sample, has_value
+from ffpdask.analysis.selection import fixed_fields
+from ffpdask.errors import InputError
+
+_ORBIT = ("m_star", "a_giant", "a_ratio", "e_giant", "e_planet")
+_FEWEST_PAIRS = 10
+
+
+def envelope(ds: xr.Dataset) -> xr.Dataset:
+    """See `Accessor.envelope`."""
+    fields = fixed_fields(ds, _ORBIT)
+    m_star, a_giant, x, e_giant, e_planet = (fields[name].values for name in _ORBIT)
+    v_giant = theory.orbital_speed(a_giant, m_star=m_star)
+    if "body" in ds.coords and "body" not in ds.dims and ds["body"].item() != "planet":
+        v_giant = v_giant * np.nan
+    circular = e_giant == 0
+    v_max = np.where(
+        circular,
+        theory.circular_envelope(x, e_planet, v_giant=v_giant),
+        theory.pericentre_envelope(x, e_giant, v_giant=v_giant),
+    )
+    kind = np.where(np.isnan(v_max), "", np.where(circular, "circular", "pericentre"))
+    u = theory.encounter_speed(x, e_planet, v_giant=v_giant)
+    strict = np.where(circular, theory.strict_bound(u, v_giant=v_giant), np.nan)
+    dims = fields["a_ratio"].dims
+    return fields.drop_vars(_ORBIT).assign(
+        v_max=(dims, v_max, Column("analytic envelope of v_inf", "km/s").attrs),
+        kind=(dims, kind.astype(object), Column("which envelope applies").attrs),
+        v_strict=(dims, strict, Column("bound for a light, coplanar giant", "km/s").attrs),
+        v_giant=(dims, v_giant, Column("giant's circular speed", "km/s").attrs),
+    )
+
+
+def by_tisserand(sample: Sample, bins: int) -> xr.Dataset:
+    """See `Accessor.by_tisserand`."""
+    if not isinstance(bins, int | np.integer) or not 0 < bins <= 1000:
+        raise InputError(f"bins must be a whole number from 1 to 1,000, not {bins!r}.")
+    dims = ("bin",)
+    columns = {
+        "tisserand": Column("mean Tisserand parameter in the bin", dims=dims),
+        **measured("mean_v_inf", "mean v_inf", "km/s", dims),
+        "max_v_inf": Column("largest v_inf", "km/s", dims=dims),
+        "n_events": count("ejections in the bin", dims),
+        **measured("spearman", "rank correlation of v_inf with the Tisserand parameter"),
+        "p_value": Column("probability of so strong a correlation by chance"),
+        "n": count("ejections with a Tisserand parameter"),
+    }
+    return gather(sample, columns, lambda cell: _by_tisserand(cell, bins), {"bin": range(bins)})
+
+
+def _by_tisserand(cell: Cell, bins: int) -> dict[str, Any]:
+    from scipy.stats import spearmanr
+
+    pairs = Pieces(
+        lambda: (
+            np.column_stack([runs["tisserand"], runs["v_inf"]])[
+                has_value(runs, "v_inf") & has_value(runs, "tisserand")
+            ]
+            for runs in cell
+        )
+    )
+    first = head(pairs, PIECE, width=2)
+    if not len(first):
+        return {}
+    edges = np.quantile(first[:, 0], np.arange(1, bins) / bins)
+    parameters, speeds = ([Moments() for _ in range(bins)] for _ in range(2))
+    for piece in pairs:
+        which = np.searchsorted(edges, piece[:, 0])
+        for i in np.unique(which):
+            parameters[i].add(piece[which == i, 0])
+            speeds[i].add(piece[which == i, 1])
+    row: dict[str, Any] = {
+        "tisserand": [m.mean for m in parameters],
+        "mean_v_inf": [m.mean for m in speeds],
+        "mean_v_inf_err": [m.error for m in speeds],
+        "max_v_inf": [m.high for m in speeds],
+        "n_events": [m.n for m in speeds],
+        "n": sum(m.n for m in speeds),
+    }
+    if len(first) >= _FEWEST_PAIRS and np.ptp(first, axis=0).all():
+        rho, p_value = spearmanr(first)
+        # Bonett & Wright (2000).
+        error = (1 - rho**2) * math.sqrt((1 + rho**2 / 2) / (len(first) - 3))
+        row |= {"spearman": rho, "spearman_err": error, "p_value": p_value}
+    return row
+
+
+def fastest(sample: Sample, n: int, name: str) -> pd.DataFrame:
+    """See `Accessor.fastest`."""
+    if not isinstance(n, int | np.integer) or not 0 < n <= PIECE:
+        raise InputError(f"The number of runs must be from 1 to {PIECE:,}, not {n!r}.")
+    names = ["seed", *dict.fromkeys(m for m in (*MEASURES, name) if m in sample.ds)]
+    places = np.arange(math.prod(sample.shape)).reshape(sample.shape)
+    best = {
+        key: np.empty(0, int if key in ("seed", "place") else float) for key in [*names, "place"]
+    }
+    for cell in sample:
+        for runs in cell:
+            floor = best[name][-1] if len(best[name]) == n else -np.inf
+            better = np.flatnonzero(runs["ejected"] & (runs[name] > floor))
+            if len(better):
+                better = better[np.argsort(-runs[name][better], kind="stable")[:n]]
+                found = {key: runs[key][better] for key in names}
+                found["place"] = np.full(len(better), places[cell.index])
+                best = {key: np.r_[best[key], found[key]] for key in best}
+                order = np.argsort(-best[name], kind="stable")[:n]
+                best = {key: values[order] for key, values in best.items()}
+    place = best.pop("place")
+    labels = {
+        key: sample.per_cell(sample.frame[key].variable).ravel()[place]
+        for key in ("parameter", "value", "label")
+        if key in sample.frame.coords
+    }
+    return pd.DataFrame(labels | best)
