@@ -8,7 +8,9 @@ from typing import Annotated
 
 import typer
 
+from ffpdask.cli.dashboard import dashboard
 from ffpdask.cli.init import init
+from ffpdask.cli.population import population
 from ffpdask.cli.run import run
 from ffpdask.cli.summary import summary
 from ffpdask.errors import FfpdaskError, InputError
@@ -48,6 +50,8 @@ def _root(
 app.command()(init)
 app.command()(run)
 app.command()(summary)
+app.command()(dashboard)
+app.command()(population)
 
 
 def main(args: Sequence[str] | None = None) -> None:

@@ -1,0 +1,28 @@
+"""From ejections to the Galaxy: populations, mass functions and microlensing.
+
+Examples
+--------
+>>> ejections = weigh(ds, prior="kipping2013")  # doctest: +SKIP
+>>> table(estimate(ejections))  # doctest: +SKIP
+"""
+
+from ffpdask.population.census import Assumptions, estimate
+from ffpdask.population.galaxy import Galaxy
+from ffpdask.population.listing import table
+from ffpdask.population.masses import MassFunction, timescale_distribution
+from ffpdask.population.rates import event_rate
+from ffpdask.population.survey import Efficiency, ogle_timescales
+from ffpdask.population.weighting import weigh
+
+__all__ = [
+    "Assumptions",
+    "Efficiency",
+    "Galaxy",
+    "MassFunction",
+    "estimate",
+    "event_rate",
+    "ogle_timescales",
+    "table",
+    "timescale_distribution",
+    "weigh",
+]
