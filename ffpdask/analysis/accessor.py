@@ -6,7 +6,7 @@ from typing import Any, Unpack
 import pandas as pd
 import xarray as xr
 
-from ffpdask.analysis import curves, encounters, fits, selection
+from ffpdask.analysis import curves, encounters, fits, paper, selection
 from ffpdask.analysis.sample import MEASURES, Options, Sample
 from ffpdask.analysis.summary import summarise, tabulate
 
@@ -182,6 +182,15 @@ class Accessor:
         and for a body other than the planet. ``v_strict`` is `theory.strict_bound`.
         """
         return encounters.envelope(self._ds)
+
+    def compare_with_paper(self, **options: Unpack[Options]) -> pd.DataFrame:
+        """Each value that Kramer & Profumo (2026) quote, beside the one ``measured`` here.
+
+        A row is measured where the study has the ``paper`` preset's scan, with the same system.
+        ``sigma`` is the difference over its error, which allows for the paper's sample of 10,000
+        and for its rounding. ``attrs["changed"]`` names any settings that differ from the paper's.
+        """
+        return paper.compare(self._ds, options)
 
     def fastest(
         self, n: int = 10, name: str = "v_kick", **options: Unpack[Options]

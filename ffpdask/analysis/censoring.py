@@ -60,7 +60,7 @@ def kaplan_meier(time: Any, ejected: Any) -> KaplanMeier:
 
 def kaplan_meier_of_pieces(pieces: Iterable[tuple[np.ndarray, np.ndarray]]) -> KaplanMeier:
     """The same in bounded memory: beyond a million distinct times, they are rounded by 3e-5."""
-    times, events, ends = np.empty(0), np.empty(0), np.empty(0)
+    times, events, ends = np.empty((3, 0))
     rounding = False
     for time, ejected in pieces:
         times = np.concatenate([times, time], dtype=np.float64)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import scipy
 import xarray as xr
 
 from ffpdask import theory
@@ -61,8 +62,6 @@ def by_tisserand(sample: Sample, bins: int) -> xr.Dataset:
 
 
 def _by_tisserand(cell: Cell, bins: int) -> dict[str, Any]:
-    from scipy.stats import spearmanr
-
     pairs = Pieces(
         lambda: (
             np.column_stack([runs["tisserand"], runs["v_inf"]])[
@@ -90,7 +89,7 @@ def _by_tisserand(cell: Cell, bins: int) -> dict[str, Any]:
         "n": sum(m.n for m in speeds),
     }
     if len(first) >= _FEWEST_PAIRS and np.ptp(first, axis=0).all():
-        rho, p_value = spearmanr(first)
+        rho, p_value = scipy.stats.spearmanr(first)
         # Bonett & Wright (2000).
         error = (1 - rho**2) * math.sqrt((1 + rho**2 / 2) / (len(first) - 3))
         row |= {"spearman": rho, "spearman_err": error, "p_value": p_value}
@@ -101,7 +100,7 @@ def fastest(sample: Sample, n: int, name: str) -> pd.DataFrame:
     """See `Accessor.fastest`."""
     if not isinstance(n, int | np.integer) or not 0 < n <= PIECE:
         raise InputError(f"The number of runs must be from 1 to {PIECE:,}, not {n!r}.")
-    names = ["seed", *dict.fromkeys(m for m in (*MEASURES, name) if m in sample.ds)]
+    names = ["seed", *dict.fromkeys(m for m in (*MEASURES, name) if m in sample.names)]
     places = np.arange(math.prod(sample.shape)).reshape(sample.shape)
     best = {
         key: np.empty(0, int if key in ("seed", "place") else float) for key in [*names, "place"]

@@ -6,14 +6,13 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import special
+import scipy
 
 from ffpdask.errors import InputError
 
 Values = np.ndarray | Iterable[np.ndarray]
 """An array, or its pieces in something that can be gone through more than once."""
 
-ONE_SIGMA = math.erf(math.sqrt(0.5))
 _SORTED_AT_ONCE = 1 << 21
 _DIGIT = 16
 
@@ -86,8 +85,8 @@ def binomial_interval(k: Any, n: Any, *, confidence: float = 0.95) -> tuple[Any,
     check_confidence(confidence)
     k, n = np.asarray(k, float), np.asarray(n, float)
     tail = (1 - confidence) / 2
-    low = np.where(k > 0, special.betaincinv(np.maximum(k, 1), n - k + 1, tail), 0.0)
-    high = np.where(k < n, special.betaincinv(k + 1, np.maximum(n - k, 1), 1 - tail), 1.0)
+    low = np.where(k > 0, scipy.special.betaincinv(np.maximum(k, 1), n - k + 1, tail), 0.0)
+    high = np.where(k < n, scipy.special.betaincinv(k + 1, np.maximum(n - k, 1), 1 - tail), 1.0)
     return np.where(n > 0, low, np.nan)[()], np.where(n > 0, high, np.nan)[()]
 
 

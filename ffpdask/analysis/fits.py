@@ -75,7 +75,7 @@ def scaling(ds: xr.Dataset, name: str, against: str | None, options: Options) ->
         biased[at] = [cell.tally.biased for cell in cells]
         for key, value in vars(fit).items():
             fits[key][row] = value
-        fits["predicted_slope"][row] = theory.PREDICTED_SLOPES.get(fields[row], {}).get(
+        fits["predicted_slope"][row] = theory.PREDICTED_SLOPES.get(str(fields[row]), {}).get(
             name, np.nan
         )
         fits["provisional"][row] = any(cell.tally.n_pending for cell in cells)

@@ -1,5 +1,6 @@
 """Gather a statistic's answers for each configuration into a labelled dataset."""
 
+import inspect
 import warnings
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
@@ -98,8 +99,16 @@ def warn_of_bias(sample: Sample, biased: np.ndarray) -> None:
             f"Enough runs were cut or failed to bias the statistics of {first}{others}. "
             "See n_cut and n_failed in ds.ffp.summary(), and run again with a higher `accuracy`.",
             BiasWarning,
-            stacklevel=5,
+            stacklevel=_depth_of_caller(),
         )
+
+
+def _depth_of_caller() -> int:
+    """The stack level of the first frame outside this package, which a warning should name."""
+    frame, depth = inspect.currentframe(), 0
+    while frame and frame.f_globals.get("__package__") == __package__:
+        frame, depth = frame.f_back, depth + 1
+    return depth
 
 
 def describe(sample: Sample, index: Index) -> str:

@@ -1,5 +1,7 @@
 """The runs that a statistic may use, read a bounded piece at a time from any selection."""
 
+import difflib
+import itertools
 import math
 import numbers
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
@@ -10,7 +12,7 @@ import numpy as np
 import xarray as xr
 
 from ffpdask.errors import InputError
-from ffpdask.variables import ENERGY_CUT, Outcome
+from ffpdask.variables import ENERGY_CUT, VARIABLES, Outcome
 
 PIECE = 1 << 20
 """The most runs that are in memory at once."""
@@ -180,7 +182,7 @@ class Sample:
                     "for a body, use ds.ffp.body(name)."
                 )
             self._variables[name] = variable
-        self._sizes = sizes
+        self._sizes, self.names = sizes, list(self._variables)
         self.n_seeds = np.full(self.shape, np.inf)
         if "n_seeds" in self.frame.coords:
             self.n_seeds = np.nan_to_num(self.per_cell(self.frame.variables["n_seeds"]) * 1.0)
@@ -195,23 +197,25 @@ class Sample:
             indices = [(*lead, int(j)) for j in np.flatnonzero(self.n_seeds[lead] > 0)]
             if not self.dims:
                 indices = [()] * len(indices)
-            together = PIECE // max(self.length, 1)
-            if not together:
+            if self.length > PIECE:
                 yield from (self._streamed(index, PIECE) for index in indices)
-                continue
-            for start in range(0, len(indices), together):
-                yield from self._whole(indices[start : start + together])
+            else:
+                yield from self._whole(indices)
 
     def side_by_side(self, lead: Index, last: np.ndarray) -> list[Cell]:
         """Configurations along the last dimension, whose pieces span the same seeds."""
         indices = [(*lead, int(j)) for j in last]
         if len(indices) * self.length <= PIECE:
-            return self._whole(indices) if indices else []
+            return list(self._whole(indices))
         return [self._streamed(index, max(2 * PIECE // len(indices), 1)) for index in indices]
 
-    def _whole(self, group: list[Index]) -> list[Cell]:
-        pieces = self._read(group, slice(None))
-        return [Cell(self, index, [raw]) for index, raw in zip(group, pieces, strict=True)]
+    def _whole(self, indices: list[Index]) -> Iterator[Cell]:
+        """Configurations that fit in a piece, read as many neighbours at a time as fit."""
+        together = PIECE // max(self.length, 1)
+        for _, members in itertools.groupby(indices, lambda index: sum(index[-1:]) // together):
+            group = list(members)
+            for index, raw in zip(group, self._read(group, slice(None)), strict=True):
+                yield Cell(self, index, [raw])
 
     def _streamed(self, index: Index, size: int) -> Cell:
         """A configuration that is read again on each pass, ``size`` seeds at a time."""
@@ -235,19 +239,23 @@ class Sample:
         seeds = self._seeds(window)
         where: dict = {**dict(zip(self.dims, group[0], strict=True)), "seed": window}
         sizes: dict = {"seed": len(seeds)}
+        rows = [0]
         if self.dims:
-            last = [index[-1] for index in group]
-            adjacent = last[-1] - last[0] + 1 == len(last)
-            where[self.dims[-1]] = slice(last[0], last[-1] + 1) if adjacent else last
-            sizes = {self.dims[-1]: len(last), **sizes}
+            # A slice over any gaps costs Dask far less than picking the rows would.
+            rows = [index[-1] - group[0][-1] for index in group]
+            where[self.dims[-1]] = slice(group[0][-1], group[-1][-1] + 1)
+            sizes = {self.dims[-1]: rows[-1] + 1, **sizes}
+        parts = {n: v.isel(where, missing_dims="ignore") for n, v in self._variables.items()}
         # `outcome` is written last and read first, so a finished run is never half read.
+        parts["outcome"] = computed(parts["outcome"])
+        if any(part.chunks for part in parts.values()):
+            loaded = xr.Dataset(parts).compute(scheduler="threads").variables
+            parts = {name: loaded[name] for name in parts}
         blocks = {
-            name: computed(variable.isel(where, missing_dims="ignore"))
-            .set_dims(sizes)
-            .values.reshape(len(group), len(seeds))
-            for name, variable in self._variables.items()
+            name: part.set_dims(sizes).values.reshape(rows[-1] + 1, len(seeds))
+            for name, part in parts.items()
         }
-        return [{"seed": seeds, **{n: b[i] for n, b in blocks.items()}} for i in range(len(group))]
+        return [{"seed": seeds, **{name: blocks[name][row] for name in blocks}} for row in rows]
 
 
 def computed(variable: xr.Variable) -> xr.Variable:
@@ -259,10 +267,13 @@ def require(ds: xr.Dataset, names: Iterable[str]) -> None:
     """Refuse a dataset that lacks one of the variables."""
     for name in names:
         if name not in ds.variables:
-            raise InputError(
-                f"The dataset has no variable {name!r}. Use a dataset from ffpdask.open(), and "
-                "keep that variable when you select."
-            )
+            known = name in VARIABLES
+            close = difflib.get_close_matches(name, list(map(str, ds.variables)), n=1)
+            fix = "Open a store with ffpdask.open(), and keep this variable when you select."
+            if known and "body" in ds.coords and "body" not in ds.dims:
+                fix = "Encounters are recorded only for the body 'planet'."
+            fix = f"Did you mean {close[0]!r}?" if close and not known else fix
+            raise InputError(f"The dataset has no variable {name!r}. {fix}")
 
 
 def frame(ds: xr.Dataset, dims: Sequence[Hashable]) -> xr.Dataset:

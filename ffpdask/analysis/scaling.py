@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import special
+import scipy
 
 from ffpdask.errors import InputError
 
@@ -95,6 +95,6 @@ def fit_power_law(x: Any, y: Any, covariance: Any) -> PowerLaw:
         endpoint_slope_err=math.sqrt(max(ends @ covariance @ ends, 0)),
         chi2=chi2 if dof else math.nan,
         dof=dof,
-        p_value=float(special.chdtrc(dof, chi2)) if dof else math.nan,
+        p_value=float(scipy.special.chdtrc(dof, chi2)) if dof else math.nan,
         n_values=len(x),
     )

@@ -6,13 +6,14 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from ffpdask.analysis.sample import Sample, computed, require
+from ffpdask.analysis.sample import PIECE, Sample, computed, require
 from ffpdask.errors import InputError
 from ffpdask.variables import VARIABLES, Outcome
 
 _PLANET_ONLY = ("would_hit", "tisserand", "e_max", "r_min_star", "r_min_giant", "n_encounters")
 _SPEEDS = ("v_inf", "v_kick")
 _FIELD_SAMPLE = 256
+_LARGE = 4 * PIECE
 
 
 def body_names(ds: xr.Dataset) -> list[str]:
@@ -29,6 +30,9 @@ def select_body(ds: xr.Dataset, name: str) -> xr.Dataset:
         close = difflib.get_close_matches(str(name).lower(), names, n=1)
         hint = f" Did you mean {close[0]!r}?" if close else ""
         raise InputError(f"There is no body {name!r}; choose from {', '.join(names)}.{hint}")
+    encoding = ds.encoding
+    if "outcome" in ds and ds["outcome"].size > _LARGE and ds["outcome"].chunks is None:
+        ds = _in_pieces(ds)
     if "body" in ds.dims:
         ds = ds.isel(body=names.index(name))
     elif "body" in ds.coords and "body_outcome" not in ds:
@@ -59,8 +63,20 @@ def select_body(ds: xr.Dataset, name: str) -> xr.Dataset:
     ]
     stale += [] if name == "planet" else _PLANET_ONLY
     selected = ds.drop_vars(stale, errors="ignore").assign(replaced).assign_coords(body=name)
-    selected.encoding = ds.encoding
+    selected.encoding = encoding
     return selected
+
+
+def _in_pieces(ds: xr.Dataset) -> xr.Dataset:
+    """Without Dask, arithmetic on a variable would read all of it."""
+    seeds = min(ds.sizes.get("seed", 1), PIECE)
+    sizes = {"parameter": 1, "value": PIECE // seeds, "seed": seeds}
+    results = {
+        name: ds.variables[name].chunk({dim: sizes.get(str(dim), -1) for dim in ds[name].dims})
+        for name in VARIABLES
+        if name in ds
+    }
+    return ds.assign(results)
 
 
 def _fate_of_one_of_two(ds: xr.Dataset, name: str) -> xr.Variable:

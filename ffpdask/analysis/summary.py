@@ -138,7 +138,7 @@ def tabulate(result: xr.Dataset, asked: xr.DataArray | None = None) -> pd.DataFr
     sizes = {dim: result.sizes[dim] for dim in dims}
     leading = ["parameter", "value", "label", "body"]
     names = [name for name in leading if name in result.coords]
-    names += [dim for dim in dims if dim not in ("parameter", "value") and _plain(result, dim)]
+    names += [str(dim) for dim in dims if dim not in ("parameter", "value") and _plain(result, dim)]
     table = pd.DataFrame(
         {
             name: result[name].variable.set_dims(sizes).values.ravel()

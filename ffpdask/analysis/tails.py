@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy import special
+import scipy
 
 from ffpdask.errors import InputError
 
@@ -72,7 +72,7 @@ class TailFit:
     def lognormal_survival(self, v: Any) -> np.ndarray:
         """``P(> v)`` of the log-normal alone."""
         with np.errstate(divide="ignore"):
-            return special.ndtr((self.mu - np.log(np.maximum(v, 0))) / self.sigma)
+            return scipy.special.ndtr((self.mu - np.log(np.maximum(v, 0))) / self.sigma)
 
 
 def fit_tail(
@@ -93,8 +93,7 @@ def fit_tail(
     """
     if cutoff is not None and not 0 < cutoff < math.inf:
         raise InputError(f"The cutoff must be a positive number, not {cutoff}.")
-    if not 0 <= bootstrap <= MAX_BOOTSTRAP:
-        raise InputError(f"bootstrap must be from 0 to {MAX_BOOTSTRAP:,}, not {bootstrap}.")
+    check_bootstrap(bootstrap)
     values = np.asarray(values, float).ravel()
     y = np.sort(np.log(values[np.isfinite(values) & (values > 0)]))
     n = len(y)
@@ -122,6 +121,12 @@ def fit_tail(
     if len(body) < MIN_EVENTS or body[0] == body[-1]:
         return fit
     return _judged(_compared(fit, body, extra=3 if cutoff is None else 2))
+
+
+def check_bootstrap(count: int) -> None:
+    """Refuse a number of samples that is negative or would never finish."""
+    if not 0 <= count <= MAX_BOOTSTRAP:
+        raise InputError(f"bootstrap must be from 0 to {MAX_BOOTSTRAP:,}, not {count}.")
 
 
 class _Search:
@@ -174,7 +179,7 @@ def _compared(fit: TailFit, body: np.ndarray, extra: int) -> TailFit:
     start = math.log(fit.cutoff)
     mu, sigma = _truncated_normal(body, start)
     single = -fit.n * (math.log(fit.sigma) + _LOG_ROOT_TWO_PI + 0.5)
-    norm = math.log(sigma) + _LOG_ROOT_TWO_PI + special.log_ndtr((start - mu) / sigma)
+    norm = math.log(sigma) + _LOG_ROOT_TWO_PI + scipy.special.log_ndtr((start - mu) / sigma)
     share = fit.n_tail / fit.n
     double = len(body) * (math.log1p(-share) - norm) - np.sum(((body - mu) / sigma) ** 2) / 2
     double += fit.n_tail * (math.log(share * fit.beta) - 1)
@@ -206,8 +211,6 @@ def _judged(fit: TailFit) -> TailFit:
 
 def _truncated_normal(y: np.ndarray, top: float) -> tuple[float, float]:
     """The most likely normal below ``top``, which is the one with the sample's two moments."""
-    from scipy.optimize import brentq
-
     depth = top - y.mean()
 
     def mismatch(z: float) -> float:
@@ -216,11 +219,11 @@ def _truncated_normal(y: np.ndarray, top: float) -> tuple[float, float]:
 
     # A body that rises as fast as an exponential has no best normal, only ever wider ones.
     widest, narrowest = -30.0, 2 * depth / y.std() + 10
-    z = widest if mismatch(widest) <= 0 else brentq(mismatch, widest, narrowest)
+    z = widest if mismatch(widest) <= 0 else scipy.optimize.brentq(mismatch, widest, narrowest)
     sigma = depth / (z + _mills(z))
     return float(top - z * sigma), float(sigma)
 
 
 def _mills(z: float) -> float:
     """The normal density over its cumulative distribution."""
-    return math.sqrt(2 / math.pi) / float(special.erfcx(-z / math.sqrt(2)))
+    return math.sqrt(2 / math.pi) / float(scipy.special.erfcx(-z / math.sqrt(2)))

@@ -11,6 +11,7 @@ import typer
 from ffpdask.cli.dashboard import dashboard
 from ffpdask.cli.init import init
 from ffpdask.cli.population import population
+from ffpdask.cli.report import report
 from ffpdask.cli.run import run
 from ffpdask.cli.summary import summary
 from ffpdask.errors import FfpdaskError, InputError
@@ -50,6 +51,7 @@ def _root(
 app.command()(init)
 app.command()(run)
 app.command()(summary)
+app.command()(report)
 app.command()(dashboard)
 app.command()(population)
 

@@ -58,7 +58,7 @@ def open_body(store: str, body: str | None) -> "xr.Dataset":
     from ffpdask.analysis.selection import select_body
     from ffpdask.store import open_store
 
-    ds = open_store(store)
+    ds = open_store(store, dask=body is not None)
     return ds if body is None else select_body(ds, body)
 
 

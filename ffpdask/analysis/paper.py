@@ -1,0 +1,116 @@
+"""Set a store's statistics beside those that Kramer & Profumo (2026) quote."""
+
+import json
+import math
+from decimal import Decimal
+from importlib.resources import files
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ffpdask.analysis import curves, encounters, fits
+from ffpdask.analysis.estimates import binomial_error
+from ffpdask.analysis.sample import Options, Sample
+from ffpdask.analysis.summary import summarise
+
+PAPER_SEEDS = 10_000
+_SETTINGS = ("t_max", "collisions", "elements")
+_EXCEEDANCE = "fraction_v_inf_over_"
+
+
+def paper_configurations(ds: xr.Dataset) -> dict[tuple[str, float], list[str]]:
+    """The selection's configurations that are the paper's, each with the settings that differ."""
+    from ffpdask.study import load_study
+
+    if "body" in ds.coords and ds["body"].values.tolist() != "planet":
+        return {}
+    try:
+        study = load_study(json.loads(ds.attrs["study"]))
+    except (KeyError, ValueError):
+        return {}
+    paper = load_study("paper")
+    changed = [n for n in _SETTINGS if getattr(study.settings, n) != getattr(paper.settings, n)]
+    theirs = {(c.parameter, _rounded(c.value)): c for c in paper.configurations()}
+    parameters, values = (np.atleast_1d(ds[dim]).tolist() for dim in ("parameter", "value"))
+    return {
+        (ours.parameter, ours.value): changed
+        for ours in study.configurations()
+        if (match := theirs.get((ours.parameter, _rounded(ours.value))))
+        and _system(ours.fields) == _system(match.fields)
+        and ours.parameter in parameters
+        and ours.value in values
+    }
+
+
+def _rounded(value: float) -> float:
+    return float(f"{value:.9g}")
+
+
+def _system(fields: dict[str, Any]) -> dict[str, Any]:
+    """The fields that move point masses."""
+    return {
+        name: _rounded(value) if isinstance(value, float) else str(value)
+        for name, value in fields.items()
+        if not name.startswith("r_")
+    }
+
+
+def compare(ds: xr.Dataset, options: Options) -> pd.DataFrame:
+    """See `Accessor.compare_with_paper`."""
+    with files(__package__).joinpath("paper_values.csv").open(encoding="utf-8") as file:
+        table = pd.read_csv(file, comment="#", dtype={"published": str})
+    shared = paper_configurations(ds)
+    stored = {(scan, _rounded(value)): value for scan, value in shared}
+    ds = ds.expand_dims([dim for dim in ("parameter", "value") if shared and dim not in ds.dims])
+    rows = []
+    for scan, value, statistic, quoted in table.itertuples(index=False):
+        # The paper's only slopes join its lightest giant to its heaviest.
+        wanted = [stored.get((scan, v)) for v in ([1.0, 75.0] if math.isnan(value) else [value])]
+        row = {"published": float(quoted), "measured": math.nan, "measured_err": math.nan}
+        row |= {"sigma": math.nan, "n": 0, "provisional": False}
+        if None not in wanted:
+            part = ds.sel(parameter=scan, value=wanted)
+            row |= _measure(part, statistic, Decimal(quoted), options)
+        rows.append(row)
+    table = pd.concat([table.drop(columns="published"), pd.DataFrame(rows)], axis=1)
+    table.insert(6, "difference_percent", 100 * (table["measured"] / table["published"] - 1))
+    table.attrs["changed"] = next(iter(shared.values()), [])
+    return table
+
+
+def _measure(part: xr.Dataset, statistic: str, quoted: Decimal, options: Options) -> dict[str, Any]:
+    summary = summarise(part, **options)
+    first, published = summary.isel(value=0), float(quoted)
+    options = {**options, "warn": False}
+    n, trials = int(summary["n"].min()), None
+    if statistic.startswith("slope_"):
+        fit = fits.scaling(part, statistic.removeprefix("slope_"), None, options)
+        value, error = float(fit["endpoint_slope"]), float(fit["endpoint_slope_err"])
+    elif statistic.startswith(_EXCEEDANCE):
+        threshold = float(statistic.removeprefix(_EXCEEDANCE))
+        share = curves.exceedance(Sample(part, ["v_inf"], **options), "v_inf", "v", threshold, 0.95)
+        value, error, trials = (share[name].item() for name in ("fraction", "fraction_err", "n"))
+    elif statistic.startswith("max_"):
+        name = statistic.removeprefix("max_")
+        top = encounters.fastest(Sample(part, [name], **options), 30, name)[name].to_numpy()
+        value, error = float(first[statistic]), _spread_of_maximum(top)
+    else:
+        value, error = float(first[statistic]), float(first[f"{statistic}_err"])
+        trials = int(first["n_good"]) if statistic == "f_eject" else None
+    row = {"measured": value, "measured_err": error, "n": n}
+    if not statistic.startswith("max_"):
+        # A share of 0 or 1 has no error of its own, so test it with the published share's.
+        ours = error if trials is None else binomial_error(published * trials, trials)
+        rounding = 10.0 ** int(quoted.as_tuple().exponent) / math.sqrt(12)
+        spread = math.hypot(ours, ours * math.sqrt(n / PAPER_SEEDS), rounding)
+        row["sigma"] = (value - published) / spread
+    return row | {"provisional": bool(summary["provisional"].any())}
+
+
+def _spread_of_maximum(top: np.ndarray) -> float:
+    """The bootstrap's standard deviation, in which the k-th largest leads with weight e^-k."""
+    if len(top) < 2:
+        return math.nan
+    return math.sqrt(np.cov(top, aweights=np.exp(-np.arange(len(top))), ddof=0))

@@ -1,0 +1,43 @@
+"""``ffpdask report``: figures and tables."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ffpdask.cli.summary import AllFinished, Body, EnergyCut, Store, open_body
+from ffpdask.variables import ENERGY_CUT
+
+
+def report(
+    store: Store,
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="DIR", help="The folder to write in.")
+    ],
+    body: Body = None,
+    energy_cut: EnergyCut = ENERGY_CUT,
+    all_finished: AllFinished = False,
+    bootstrap: Annotated[
+        int, typer.Option(metavar="N", help="Samples for each tail's test; 0 skips it.")
+    ] = 200,
+) -> None:
+    """Write a web page, PDF and PNG figures, and CSV and LaTeX tables."""
+    ds = open_body(store, body)
+
+    from ffpdask.analysis.formats import printable
+    from ffpdask.analysis.notes import notes
+    from ffpdask.cli.summary_table import print_notes
+    from ffpdask.views.report import write_report
+
+    page = write_report(
+        ds,
+        output,
+        bootstrap=bootstrap,
+        progress=lambda section: print(f"writing: {printable(section)}", file=sys.stderr),
+        energy_cut=energy_cut,
+        all_finished=all_finished,
+    )
+    caveats = notes(ds.ffp.table(energy_cut=energy_cut, all_finished=all_finished, warn=False))
+    print_notes([n for n in caveats if n.startswith(("Warning", "Provisional"))], sys.stderr)
+    print(page)

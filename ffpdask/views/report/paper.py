@@ -1,0 +1,69 @@
+"""The nine figures of Kramer & Profumo (2026), and the comparison with its quoted values."""
+
+from collections.abc import Iterator, Mapping
+
+import pandas as pd
+
+from ffpdask.views.report import curve_figures, mean_figures
+from ffpdask.views.report.blocks import Block, Plot, Table, Text
+from ffpdask.views.report.population import timescale_figure
+from ffpdask.views.report.scan import Scan
+
+_FITS = "Bars are standard errors. The legends give the weighted power law's slope, and {}."
+_CIRCULAR = "Dashed lines are the circular giant's envelope of v_inf, for the curve of each colour."
+_PERICENTRE = (
+    "Dashed lines are the envelope of v_inf for an encounter at the giant's pericentre, with the "
+    "encounter speed equal to the giant's speed there."
+)
+_FIGURES = {
+    "m_planet": "Means against the planet's mass. " + _FITS.format("a test particle's"),
+    "m_giant": "Means against the giant's mass. "
+    + _FITS.format("that of the Hill speed or the secular time"),
+    "a_ratio": "Distributions for each ratio of the semi-major axes.",
+    "e_planet_inner": f"Distributions for each eccentricity of an inner planet. {_CIRCULAR}",
+    "e_planet_outer": f"Distributions for each eccentricity of an outer planet. {_CIRCULAR}",
+    "e_giant_inner": f"An inner planet, for each eccentricity of the giant. {_PERICENTRE}",
+    "e_giant_outer": f"An outer planet, for each eccentricity of the giant. {_PERICENTRE}",
+}
+SCANS = tuple(_FIGURES)
+
+
+def figures(scans: Mapping[str, Scan]) -> Iterator[Plot]:
+    """The figures, numbered as in the paper."""
+    for number, (name, caption) in enumerate(_FIGURES.items(), 1):
+        if name.startswith("m_"):
+            figure = mean_figures.means(scans[name], mean_figures.MEANS)
+        else:
+            figure = curve_figures.distributions(scans[name])
+        yield Plot(f"figure{number}_{name}", figure, f"Figure {number}. {caption}")
+    timescales = timescale_figure()
+    yield Plot("figure8_timescales", timescales.figure, f"Figure 8. {timescales.caption}")
+    yield Plot(
+        "figure9_envelope",
+        mean_figures.envelopes([scans["e_planet_inner"], scans["e_planet_outer"]]),
+        "Figure 9. The envelope of v_inf for a circular giant, and the largest v_kick of each "
+        "configuration. v_kick is taken at a finite distance, so the match is rough. The dotted "
+        "bound is not in the paper, and holds only for a light giant.",
+    )
+
+
+def comparison(table: pd.DataFrame) -> Iterator[Block]:
+    """Each quoted value beside this store's."""
+    if changed := table.attrs["changed"]:
+        yield Text(f"This study differs from the paper's in {', '.join(changed)}.", warning=True)
+    tested = table["sigma"].dropna()
+    yield Text(
+        f"This store has {table['measured'].count()} of the {len(table)} values that the paper "
+        f"quotes. Of the {len(tested)} that can be tested, {(tested.abs() > 3).sum()} differ by "
+        "more than three standard errors."
+    )
+    yield Table(
+        "paper_comparison",
+        table,
+        "Values quoted by Kramer & Profumo (2026), and this store's, in km/s and years. Slopes "
+        "join the endpoints, as in the paper. Sigma is the difference over its error, which takes "
+        "in both samples and the paper's rounding. A maximum grows with the number of seeds and "
+        "has only a rough error, so it is not tested.",
+        {"measured": "this store", "difference_percent": "difference (%)"},
+        ["scan", "value", "statistic", "published", "measured", "difference_percent", "sigma"],
+    )

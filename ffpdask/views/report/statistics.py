@@ -1,0 +1,148 @@
+"""The report's tables of statistics."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+import xarray as xr
+
+from ffpdask.analysis import Options
+from ffpdask.analysis.summary import FATES, tabulate
+from ffpdask.views.report.blocks import Table
+from ffpdask.views.style import axis_label
+
+_THRESHOLDS = (10.0, 20.0, 50.0)
+_KEYS = ("parameter", "value", "label", "body")
+_FLAGS = ("provisional", "biased")
+
+
+def _table(name: str, frame: pd.DataFrame, caption: str, headings: dict[str, str]) -> Table:
+    """Show what names a row, then the columns with a heading, then any flag that is raised."""
+    keys = [key for key in _KEYS if key in frame]
+    flags = [flag for flag in _FLAGS if frame[flag].any()]
+    return Table(name, frame, caption, headings, [*keys, *headings, *flags])
+
+
+def _labelled(*columns: str) -> dict[str, str]:
+    return {column: axis_label(column) for column in columns}
+
+
+def summaries(table: pd.DataFrame) -> Iterator[Table]:
+    """The summary in three parts, each of which fits a page."""
+    counts = [f"n_{fate.name.lower()}" for fate in FATES] + ["n_failed", "n_cut", "n_pending"]
+    headings = {"n": "runs", "f_eject": "f_eject"}
+    headings |= {name: name[2:].replace("_", " ") for name in counts if table[name].any()}
+    if (table["mean_ejections"] - table["f_eject"]).abs().max() > 1e-9:
+        headings["mean_ejections"] = "ejections per system"
+    if table["f_would_hit"].notna().any():
+        headings |= {f"f_would_hit_{whom}": f"would hit {whom}" for whom in ("star", "giant")}
+    caption = "Outcomes. Fractions are of the runs neither cut nor failed, with binomial errors."
+    yield _table("summary", table, caption, headings)
+    columns = [f"{s}_{name}" for name in ("v_inf", "v_kick") for s in ("mean", "median", "max")]
+    errors = [f"{column}_err" for column in columns if f"{column}_err" in table]
+    frame = table[[c for c in table if c in (*_KEYS, "n_ejected", *columns, *errors, *_FLAGS)]]
+    caption = "Speeds of the ejected bodies, with standard errors."
+    yield _table("speeds", frame, caption, _labelled(*columns))
+
+
+def bodies(ds: xr.Dataset, options: Options) -> Table:
+    """Each body's own fate."""
+    frames = [ds.ffp.body(name).ffp.table(**options) for name in ds.ffp.bodies]
+    frame = pd.concat(frames).sort_index(kind="stable").reset_index(drop=True)
+    headings = _labelled("f_eject", "mean_v_inf", "mean_v_kick", "mean_t_eject")
+    return _table("bodies", frame, "Each body's ejections, whether or not it left first.", headings)
+
+
+def times(ds: xr.Dataset, options: Options) -> Table:
+    """Ejection times with and without censoring."""
+    result = ds.ffp.ejection_times(at=0.0, **options).drop_vars(["remaining", "remaining_err"])
+    return _table(
+        "times",
+        tabulate(result),
+        "Ejection times. The plain mean is the paper's: it is over ejected runs alone, and grows "
+        "with t_max. The Kaplan–Meier median and the mean of min(t_eject, t_max) also count the "
+        "runs that ended without an ejection, as censored.",
+        {
+            "n_censored": "censored",
+            "plain_mean": "plain mean (yr)",
+            "km_median": "median (yr)",
+            "restricted_mean": "restricted mean (yr)",
+        },
+    )
+
+
+def exceedances(ds: xr.Dataset, options: Options) -> Table:
+    """The share of ejections above each threshold."""
+    result = ds.ffp.exceedance("v_inf", _THRESHOLDS, **options)
+    frame, headings = tabulate(result[["n", *_FLAGS]]), {"n": "ejections"}
+    for threshold in _THRESHOLDS:
+        column = f"over_{threshold:g}"
+        part = tabulate(result.sel(threshold=threshold))
+        frame[column] = part["fraction"]
+        for name in ("low", "high", "upper_limit", "n_events"):
+            frame[f"{column}_{name}"] = part[name]
+        headings[column] = f"v_inf over {threshold:g} km/s"
+    caption = "Shares of ejections, with exact 95% intervals, or 95% upper limits if there is none."
+    return _table("exceedance", frame, caption, headings)
+
+
+def scalings(ds: xr.Dataset, options: Options) -> Iterator[Table]:
+    """Power laws through the means, for the scans that have two positive values or more."""
+    frames = [
+        tabulate(ds.ffp.scaling(name, **options).drop_dims("value")).assign(variable=name)
+        for name in ("v_inf", "v_kick", "t_eject")
+    ]
+    frame = pd.concat(frames).sort_index(kind="stable").dropna(subset="slope")
+    if len(frame):
+        yield _table(
+            "scaling",
+            frame.reset_index(drop=True),
+            "Power laws through the means at positive values. Errors and chi-squared allow for the "
+            "shared seeds. Where p is small the means follow no single power law, and the slope is "
+            "only their trend.",
+            {
+                "variable": "mean of",
+                "slope": "weighted slope",
+                "endpoint_slope": "endpoint slope",
+                "predicted_slope": "theory",
+                "chi2": "chi-squared",
+                "dof": "dof",
+                "p_value": "p",
+            },
+        )
+
+
+def tails(name: str, result: xr.Dataset) -> Table:
+    """A variable's tail fits."""
+    return _table(
+        f"tail_{name}",
+        tabulate(result),
+        f"{name} as a log-normal, or with a power law of index beta in the survival function above "
+        "the cutoff. A power-law tail must save 10 in BIC, be heavier than the log-normal's, and "
+        "have a bootstrapped Kolmogorov–Smirnov p of 0.1 or more. The verdict log-normal says only "
+        "that this tail is not needed.",
+        {
+            "verdict": "verdict",
+            "n_tail": "events in tail",
+            "cutoff": "cutoff (km/s)",
+            "beta": "beta",
+            "delta_aic": "AIC saved",
+            "delta_bic": "BIC saved",
+            "p_value": "p",
+        },
+    )
+
+
+def tisserand(ds: xr.Dataset, options: Options) -> Table:
+    """How v_inf follows the Tisserand parameter."""
+    return _table(
+        "tisserand",
+        tabulate(ds.ffp.by_tisserand(bins=1, **options).isel(bin=0)),
+        "Spearman's rank correlation of v_inf with the Tisserand parameter before the first "
+        "encounter.",
+        {
+            "n": "ejections",
+            "tisserand": "mean parameter",
+            "spearman": "correlation",
+            "p_value": "p",
+        },
+    )
