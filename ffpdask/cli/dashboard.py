@@ -1,0 +1,54 @@
+"""``ffpdask dashboard``."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def dashboard(
+    store: Annotated[str, typer.Argument(help="The store, finished or still being written.")],
+    port: Annotated[int, typer.Option(min=0, max=65535, help="0 takes any free port.")] = 5006,
+    address: Annotated[
+        str, typer.Option(help="Any but a loopback address needs a password or --no-auth.")
+    ] = "127.0.0.1",
+    allow_origin: Annotated[
+        list[str] | None,
+        typer.Option(metavar="HOST[:PORT]", help="A further name for the browser's address bar."),
+    ] = None,
+    password_file: Annotated[
+        Path | None,
+        typer.Option(help="A file with the password. Default: $FFPDASK_DASHBOARD_PASSWORD."),
+    ] = None,
+    no_auth: Annotated[
+        bool, typer.Option("--no-auth", help="Serve other machines without a password.")
+    ] = False,
+    no_what_if: Annotated[
+        bool, typer.Option("--no-what-if", help="Leave out the panel that runs new systems.")
+    ] = False,
+    wait: Annotated[
+        bool, typer.Option("--wait", help="Serve even if the store does not exist yet.")
+    ] = False,
+    show: Annotated[bool, typer.Option("--show", help="Open the page in a browser.")] = False,
+) -> None:
+    """Explore a store in the browser, and follow it as it fills."""
+    from ffpdask.views.dashboard import access
+
+    password = access.read_password(password_file)
+    access.check_exposure(address, password=password, no_auth=no_auth)
+
+    from ffpdask.views.dashboard.feed import Feed
+
+    feed = Feed(store, wait=wait)
+
+    from ffpdask.views.dashboard.server import serve
+
+    serve(
+        feed,
+        address=address,
+        port=port,
+        origins=allow_origin or (),
+        password=password,
+        what_if=not no_what_if,
+        show=show,
+    )

@@ -1,0 +1,1 @@
+"""The Panel app. `app.Dashboard` is one visitor's page, and `server.serve` serves it."""

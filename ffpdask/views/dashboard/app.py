@@ -1,0 +1,237 @@
+"""One visitor's page: a choice goes in, a worker thread computes, and the open view is updated."""
+
+import asyncio
+import io
+import logging
+from collections.abc import Callable
+from dataclasses import replace
+from html import escape
+from typing import Any
+
+import panel as pn
+import xarray as xr
+
+from ffpdask.analysis.formats import to_csv
+from ffpdask.errors import FfpdaskError
+from ffpdask.views.dashboard import overviews, theme
+from ffpdask.views.dashboard.choice import VIEWS, Choice
+from ffpdask.views.dashboard.distributions import Distributions
+from ffpdask.views.dashboard.fastest import Fastest
+from ffpdask.views.dashboard.feed import POLL_SECONDS, Feed, Reading
+from ffpdask.views.dashboard.sidebar import Sidebar
+from ffpdask.views.dashboard.view import Scene, View
+from ffpdask.views.dashboard.what_if import WhatIf
+from ffpdask.views.scan import Scan, of_body
+from ffpdask.views.style import ACCENT
+
+_LOG = logging.getLogger(__name__)
+_VIEWS: dict[str, type[View]] = {
+    "distributions": Distributions,
+    "scaling": overviews.Scaling,
+    "outcomes": overviews.Outcomes,
+    "heatmap": overviews.HeatMap,
+    "summary": overviews.Summary,
+    "fastest": Fastest,
+    "population": overviews.Population,
+}
+_WHAT_IF_CONTROLS = ("scan", "kind", "axes", "body")
+
+
+class Dashboard:
+    """The page.
+
+    Parameters
+    ----------
+    in_page
+        Whether this is a server's page, which keeps its state in the URL and must not read the
+        store on the event loop. Otherwise it is complete when the constructor returns.
+    """
+
+    def __init__(self, feed: Feed, *, what_if: bool = True, in_page: bool = False) -> None:
+        self._feed = feed
+        self._location = pn.state.location if in_page else None
+        self.choice, refused = Choice.from_query(self._location.search if self._location else "")
+        self._warning = f"The link's {', '.join(refused)} could not be used." if refused else ""
+        self._tabs_offered = {v: k for k, v in VIEWS.items() if what_if or k != "whatif"}
+        self._views: dict[str, View] = {}
+        self._trial: xr.Dataset | None = None
+        self._what_if: WhatIf | None = None
+        self._scene: Scene | None = None
+        self._seen: tuple[Reading | None, str] = (None, "")
+        self._stale = self._busy = False
+
+        self._top, self._notice = theme.markup(), theme.markup()
+        self._tabs = theme.control(
+            pn.widgets.RadioButtonGroup, options=self._tabs_offered, stylesheets=[theme.TABS]
+        )
+        self._tabs.param.watch(lambda event: self.choose(view=event.new), "value")
+        self._download = theme.control(
+            pn.widgets.FileDownload,
+            callback=self._csv,
+            filename="ffpdask.csv",
+            sizing_mode="fixed",
+            width=112,
+            height=28,
+            align="center",
+        )
+        self._download.label = "Download CSV"
+        self._sidebar = Sidebar(self.choose)
+        self._main = theme.box(self._notice)
+        self.layout = theme.box(
+            self._top,
+            theme.row(self._tabs, self._download, css=theme.NAVIGATION),
+            theme.box(self._sidebar.layout, self._main, css=theme.BODY),
+            css=theme.PAGE,
+            styles={"min-height": "100vh"} if in_page else {},
+        )
+        self._top.object = self._header()
+        if in_page:
+            pn.state.on_session_destroyed(self._close)
+            self._refresh_soon()
+        else:
+            self._compute()()
+
+    def follow(self) -> None:
+        """Look at the store every second from now on, and redraw when it has changed."""
+        if self._feed.live:
+            self._timer = pn.state.add_periodic_callback(self._poll, int(1000 * POLL_SECONDS))
+
+    def choose(self, **changes: Any) -> None:
+        """Change the choice. Changes that come while one is being drawn are drawn together."""
+        if (choice := replace(self.choice, **changes)) != self.choice:
+            self.choice, self._warning = choice, ""
+            self._refresh_soon()
+
+    def _publish(self, runs: xr.Dataset | None) -> None:
+        self._trial = runs
+        self._refresh_soon()
+
+    def _refresh_soon(self) -> None:
+        self._stale = True
+        if not self._busy:
+            self._busy = True
+            pn.state.execute(self._refresh)
+
+    async def _refresh(self) -> None:
+        try:
+            while self._stale:
+                self._stale = False
+                show = await asyncio.to_thread(self._compute)
+                with pn.io.hold():
+                    show()
+        finally:
+            self._busy = False
+
+    async def _poll(self) -> None:
+        await asyncio.to_thread(self._feed.poll)
+        reading, problem = self._seen
+        if reading is not self._feed.reading or problem != self._feed.problem:
+            self._refresh_soon()
+        elif not self._location and reading and not reading.n_pending:
+            self._timer.stop()  # Nothing tells a notebook's page that it has been closed.
+
+    def _close(self, _: object) -> None:
+        if self._what_if is not None:
+            self._what_if.abandon()
+
+    def _compute(self) -> Callable[[], None]:
+        """Do all that is slow. What it returns puts the result on the page."""
+        asked, (reading, problem) = self.choice, (self._feed.reading, self._feed.problem)
+        self._seen, steps, scene, view = (reading, problem), [], None, None
+        try:
+            if reading is None:
+                raise FfpdaskError("Waiting for the store to be created.")
+            scene = self._stage(reading, asked)
+            view = self._view(scene.choice.view)
+            result = view.compute(scene)
+            steps.append(lambda: view.show(result))
+            if scene.choice.view == "whatif":
+                self._what_if = self._what_if or WhatIf(self._publish)
+                steps.append(self._what_if.prepare(scene))
+        except (FfpdaskError, OSError) as error:
+            problem = str(error)
+        except Exception as error:
+            _LOG.exception("The view could not be drawn.")
+            problem = f"This view could not be drawn: {type(error).__name__}: {error}"
+        return lambda: self._show(asked, scene, view, steps, problem)
+
+    def _stage(self, reading: Reading, choice: Choice) -> Scene:
+        """Drop whatever a link asks for that this store does not have."""
+        known = {"scan": reading.parameters, "body": reading.bodies}
+        unknown = [k for k, names in known.items() if getattr(choice, k) not in (None, *names)]
+        choice = replace(choice, **dict.fromkeys(unknown))
+        if choice.view not in self._tabs_offered.values():
+            choice = replace(choice, view="distributions")
+        scan = reading.scan(choice.scan or reading.parameters[0], choice.body, choice.options)
+        if choice.values and (missing := set(choice.values) - set(scan.values)):
+            choice = replace(choice, values=tuple(sorted(set(choice.values) - missing)) or None)
+            unknown.append("values")
+        if choice.view == "scaling" and choice.against not in (*scan.varying, None):
+            choice = replace(choice, against=None)
+        if unknown:
+            self._warning = f"This store lacks the link's {' and '.join(unknown)}."
+        trial = None
+        if (runs := self._trial) is not None:
+            trial = Scan(of_body(runs, choice.body), choice.options, [ACCENT], width=3.2)
+        return Scene(reading, choice, scan, trial)
+
+    def _view(self, name: str) -> View:
+        name = "distributions" if name == "whatif" else name
+        if name not in self._views:
+            self._views[name] = _VIEWS[name](self.choose)
+        return self._views[name]
+
+    def _show(
+        self,
+        asked: Choice,
+        scene: Scene | None,
+        view: View | None,
+        steps: list[Callable[[], None]],
+        problem: str,
+    ) -> None:
+        self._top.object = self._header()
+        text = " ".join(filter(None, [problem, self._warning]))
+        self._notice.object = theme.notice(text)
+        self._download.disabled = not steps
+        for step in steps:
+            step()
+        for built in self._views.values():
+            built.layout.visible = built is view and bool(steps)
+        if view is not None and view.layout not in self._main:
+            self._main.append(view.layout)
+        if scene is None or view is None:
+            return
+        self._scene = scene
+        if asked is not self.choice:  # The controls are ahead of this drawing: leave them there.
+            return
+        self.choice = choice = scene.choice
+        trying = choice.view == "whatif" and self._what_if is not None
+        self._tabs.value = choice.view
+        self._sidebar.show(scene, _WHAT_IF_CONTROLS if trying else view.controls)
+        self._sidebar.slot.visible = trying
+        if self._what_if is not None and not self._sidebar.slot:
+            self._sidebar.slot.append(self._what_if.layout)
+        self._download.filename = f"ffpdask-{choice.view}.csv"
+        if self._location is not None:
+            self._location.search = choice.to_query()
+
+    def _header(self) -> str:
+        reading, progress = self._feed.reading, ""
+        if reading is not None and reading.n_pending:
+            done = reading.n_seeds - reading.n_pending
+            share = 100 * done // reading.n_seeds
+            progress = (
+                f"<span>{done:,} of {reading.n_seeds:,} runs ({share}%)</span>"
+                f'<div class="bar" role="progressbar" aria-valuenow="{share}">'
+                f'<div style="width: {share}%"></div></div>'
+            )
+        elif reading is not None:
+            progress = f"<span>{reading.n_seeds:,} runs, all finished</span>"
+        name = f'<span class="store">{escape(self._feed.name)}</span>'
+        return f'<div class="top"><b>ffpdask</b>{name}{progress}</div>'
+
+    async def _csv(self) -> io.BytesIO:
+        def write(scene: Scene) -> bytes:
+            return to_csv(self._view(scene.choice.view).data(scene)).encode()
+
+        return io.BytesIO(await asyncio.to_thread(write, self._scene) if self._scene else b"")

@@ -1,0 +1,191 @@
+"""The opening view: one distribution large, the other two beside it, and a legend that counts."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from html import escape
+
+import pandas as pd
+import panel as pn
+
+from ffpdask.analysis.formats import number, with_error
+from ffpdask.variables import VARIABLES
+from ffpdask.views import distribution
+from ffpdask.views.chart import Chart
+from ffpdask.views.dashboard import theme
+from ffpdask.views.dashboard.view import Figure, Scene, View, badges, html_table
+from ffpdask.views.distribution import QUANTITIES, Look
+from ffpdask.views.scan import Scan
+
+_MEANINGS = {
+    "v_kick": "speed relative to the star",
+    "v_inf": "speed at infinity",
+    "t_eject": "time to ejection",
+}
+_SLIDER_STEPS = 400
+_GRID = """
+:host { display: grid !important; gap: 10px; grid-template-columns: 3fr 2fr;
+        grid-template-areas: "main second" "main third" "legend legend"; }
+@container page (max-width: 1150px) {
+  :host { grid-template-columns: 1fr 1fr;
+          grid-template-areas: "main main" "legend legend" "second third"; } }
+"""
+_MAIN = (
+    ":host { grid-area: main; } @container page (max-width: 1150px) { :host { height: 400px; } }"
+)
+
+
+@dataclass(frozen=True)
+class _Result:
+    charts: dict[str, Chart]
+    kind: str
+    threshold: float
+    limits: tuple[float, float]
+    legend: str
+
+
+class Distributions(View):
+    """P(v_kick), P(v_inf) and P(t_eject), with the share of ejections beyond a threshold."""
+
+    controls = (*View.controls, "values", "quantity", "kind", "axes", "bins", "overlays")
+
+    def __init__(self, choose: Callable[..., None]) -> None:
+        super().__init__(choose)
+        self._chart = lru_cache(12)(distribution.distribution_chart)
+        self._shown: _Result | None = None
+        self._showing = False
+        self._figures = [
+            Figure(_MAIN, 510),
+            Figure(":host { grid-area: second; }", 250),
+            Figure(":host { grid-area: third; }", 250),
+        ]
+        self._slider = theme.control(
+            pn.widgets.IntSlider, end=_SLIDER_STEPS, show_value=False, tooltips=False, align="end"
+        )
+        self._number = theme.control(pn.widgets.FloatInput, start=0, sizing_mode="fixed", width=150)
+        self._slider.param.watch(self._slid, "value")
+        self._number.param.watch(self._typed, "value")
+        self._legend = theme.markup()
+        legend = theme.card(
+            theme.row(self._number, self._slider, css=":host { gap: 22px; padding: 0 8px 6px 0; }"),
+            self._legend,
+            css=":host { grid-area: legend; }",
+        )
+        self.layout = theme.box(*(figure.layout for figure in self._figures), legend, css=_GRID)
+
+    def compute(self, scene: Scene) -> _Result:
+        scans, main = _scans(scene), scene.choice.quantity
+        looks = {name: _look(scene, name) for name in dict.fromkeys([main, *QUANTITIES])}
+        limits = distribution.span(scans, main, looks[main].log_x)
+        threshold = _threshold(scene, limits)
+        looks[main] = replace(looks[main], threshold=threshold)
+        charts = {name: self._chart(scans, name, look) for name, look in looks.items()}
+        legend = _legend(scene, scans, looks[main], threshold, limits)
+        return _Result(charts, scene.choice.kind, threshold, limits, legend)
+
+    def show(self, result: _Result) -> None:
+        self._shown, self._showing = result, True
+        above = "&gt; " if result.kind == "survival" else ""
+        for figure, (name, chart) in zip(self._figures, result.charts.items(), strict=True):
+            figure.show(chart, f"P({above}{theme.symbol(name)})<small>{_MEANINGS[name]}</small>")
+        self._legend.object = result.legend
+        units = VARIABLES[next(iter(result.charts))].units
+        self._number.label = f"Threshold ({units})"
+        self._number.value = result.threshold
+        if self._position(self._slider.value) != result.threshold:
+            steps = range(_SLIDER_STEPS + 1)
+            self._slider.value = min(steps, key=lambda i: abs(self._position(i) - result.threshold))
+        self._showing = False
+
+    def data(self, scene: Scene) -> pd.DataFrame:
+        scans = _scans(scene)
+        return pd.concat(
+            distribution.distribution_table(scans, name, _look(scene, name)) for name in QUANTITIES
+        )
+
+    def _position(self, step: int) -> float:
+        """The threshold at a step of the slider, which is even along the main plot's axis."""
+        assert self._shown is not None
+        (low, high), share = self._shown.limits, step / _SLIDER_STEPS
+        return float(f"{low * (high / low) ** share if low > 0 else high * share:.3g}")
+
+    def _slid(self, _: object) -> None:
+        if self._shown is not None and not self._showing:
+            self.choose(threshold=self._position(self._slider.value))
+
+    def _typed(self, _: object) -> None:
+        if not self._showing:
+            typed = self._number.value
+            self.choose(threshold=None if typed is None else float(typed))
+
+
+def _scans(scene: Scene) -> tuple[Scan, ...]:
+    stored = [scene.scan.pick(scene.values)] if scene.values else []
+    return (*stored, scene.trial) if scene.trial else tuple(stored)
+
+
+def _look(scene: Scene, name: str) -> Look:
+    c = scene.choice
+    overlays = (False, False) if name == "t_eject" else (c.envelope, c.tail)
+    return Look(c.kind, c.log_x(name), c.log_y, c.bins, *overlays)
+
+
+def _threshold(scene: Scene, limits: tuple[float, float]) -> float:
+    """The one chosen, or else a power of ten towards the top of the range."""
+    if scene.choice.threshold is not None:
+        return scene.choice.threshold
+    round_number = 10.0 ** math.floor(math.log10(0.8 * limits[1]))
+    return round_number if round_number > limits[0] else float(f"{sum(limits) / 2:.2g}")
+
+
+def _legend(
+    scene: Scene, scans: tuple[Scan, ...], look: Look, threshold: float, limits: tuple[float, float]
+) -> str:
+    name = scene.choice.quantity
+    symbol, units = theme.symbol(name), VARIABLES[name].units
+    head = [escape(scene.scan.heading), "ejections", f"median {symbol} ({units})"]
+    head += [f"P({symbol} &gt; {threshold:g} {units})", "95% interval"]
+    head += ["envelope (km/s)"] * look.envelope + ["tail index β", "best model"] * look.tail
+    keys = ["Dashed curves are provisional."] * bool(scene.reading.n_pending or scene.trial)
+    keys += [f"Dotted lines: the analytic envelope of {theme.symbol('v_inf')}."] * look.envelope
+    keys += [
+        "Thin dark lines: a power law, P(&gt; <i>v</i>) ∝ <i>v</i><sup>−β</sup>, above a fitted "
+        "cutoff. The model is chosen by BIC, without the bootstrap that ds.ffp.tail() adds."
+    ] * look.tail
+    rows = [row for scan in scans for row in _rows(scan, name, look, threshold, limits)]
+    return html_table(head, rows) + f'<p class="muted">{" ".join(keys)}</p>' * bool(keys)
+
+
+def _rows(
+    scan: Scan, name: str, look: Look, threshold: float, limits: tuple[float, float]
+) -> Iterator[list[str]]:
+    beyond = {k: v.values for k, v in scan.ask("exceedance", name, threshold).data_vars.items()}
+    middle = scan.ask("quantiles", name, 0.5)
+    medians = zip(middle[name].values, middle[f"{name}_err"].values, strict=True)
+    for i, (median, error) in enumerate(medians):
+        n, provisional = beyond["n"][i], beyond["provisional"][i]
+        stroke = f"border-color: {scan.colors[i]}" + "; border-style: dashed none none" * int(
+            provisional
+        )
+        swatch = f'<span class="swatch" style="{stroke}"></span>'
+        row = [swatch + escape(scan.names[i]) + badges(provisional, beyond["biased"][i])]
+        row += [f"{n:,}", with_error(median, error)]
+        if not n:
+            row += ["-", "-"]
+        elif not beyond["n_events"][i]:
+            row += ["none", f"below {_percent(beyond['upper_limit'][i])}"]
+        else:
+            interval = f"{_percent(beyond['low'][i])} – {_percent(beyond['high'][i])}"
+            row += [f"<b>{_percent(beyond['fraction'][i])}</b>", interval]
+        if look.envelope:
+            row.append(number(scan.ask("envelope")["v_max"].values[i]))
+        if look.tail:
+            fits = distribution.tail_fits(scan, name, limits)
+            beta, beta_err, verdict = (fits[k].values[i] for k in ("beta", "beta_err", "verdict"))
+            row += [with_error(beta, beta_err), verdict]
+        yield row
+
+
+def _percent(fraction: float) -> str:
+    return f"{number(100 * fraction)}%"

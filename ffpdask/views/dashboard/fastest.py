@@ -1,0 +1,109 @@
+"""The fastest ejections of a scan, and the replay of the one that is clicked."""
+
+import asyncio
+from collections.abc import Callable
+from html import escape
+from typing import Any
+
+import pandas as pd
+import panel as pn
+
+import ffpdask
+from ffpdask.errors import FfpdaskError
+from ffpdask.views.chart import Chart
+from ffpdask.views.dashboard import theme
+from ffpdask.views.dashboard.view import Figure, Scene, Table, View
+from ffpdask.views.replay import describe, replay_charts
+
+_LISTED = 40
+_PANELS = """:host { display: grid !important; gap: 10px;
+                     grid-template-columns: repeat(auto-fit, minmax(360px, 1fr)); }"""
+
+
+class Fastest(View):
+    """A list to click on. The replay runs aside, so the rest of the page keeps answering."""
+
+    def __init__(self, choose: Callable[..., None]) -> None:
+        super().__init__(choose)
+        self._table = Table(8, selectable=1, sortable=False)
+        self._table.widget.on_click(self._clicked)
+        self._listed = pd.DataFrame()
+        self._wanted: tuple[Scene, tuple[object, ...]] | None = None
+        self._replaying = False
+        self._heading, self._caption = theme.markup(), theme.markup()
+        self._figures = [Figure(height=330) for _ in range(6)]
+        self._panels = theme.box(*(f.layout for f in self._figures), css=_PANELS, visible=False)
+        self.layout = theme.box(
+            theme.card(self._heading, self._table.widget),
+            self._caption,
+            self._panels,
+            css=":host { gap: 10px; }",
+        )
+
+    def compute(self, scene: Scene) -> tuple[Scene, pd.DataFrame]:
+        listed = self.data(scene)
+        names = dict(zip(scene.scan.values, scene.scan.names, strict=True))
+        return scene, listed.assign(name=[names[value] for value in listed["value"]])
+
+    def show(self, result: tuple[Scene, pd.DataFrame]) -> None:
+        scene, self._listed = result
+        titles = {"name": escape(scene.scan.heading), "seed": "seed"}
+        for name, units in (("v_kick", "km/s"), ("v_inf", "km/s"), ("t_eject", "yr")):
+            titles[name] = f"{theme.symbol(name)} ({units})"
+        self._table.show(self._listed, titles)
+        hint = "Click one to run it again." if len(self._listed) else "There are none."
+        self._heading.object = f"<h2>The fastest ejections<small>{hint}</small></h2>"
+        runs = list(zip(self._listed["value"], self._listed["seed"], strict=True))
+        self._table.widget.selection = [i for i, r in enumerate(runs) if r == scene.choice.replay]
+
+        key = scene.scan.name, scene.choice.replay, scene.choice.body
+        if scene.choice.replay is None:
+            self._wanted, self._panels.visible, self._caption.object = None, False, ""
+        elif self._wanted is None or self._wanted[1] != key:
+            self._wanted = scene, key
+            self._caption.object = f"<h2>Replaying seed {scene.choice.replay[1]}…</h2>"
+            pn.state.execute(self._replay)
+
+    def data(self, scene: Scene) -> pd.DataFrame:
+        return scene.scan.ask("fastest", _LISTED)
+
+    def _clicked(self, event: Any) -> None:
+        if event.row < len(self._listed):
+            run = self._listed.iloc[event.row]
+            self.choose(replay=(float(run["value"]), int(run["seed"])))
+
+    async def _replay(self) -> None:
+        """Replay one run at a time, skipping any that a later click has overtaken."""
+        if self._replaying:
+            return
+        self._replaying, done = True, None
+        try:
+            while (wanted := self._wanted) is not None and wanted is not done:
+                caption, charts = await asyncio.to_thread(_history, wanted[0])
+                if self._wanted is (done := wanted):
+                    with pn.io.hold():
+                        for figure, chart in zip(self._figures, charts, strict=False):
+                            figure.show(chart)
+                        self._caption.object, self._panels.visible = caption, bool(charts)
+        finally:
+            self._replaying = False
+
+
+def _history(scene: Scene) -> tuple[str, list[Chart]]:
+    assert scene.choice.replay is not None
+    value, seed = scene.choice.replay
+    try:
+        history = ffpdask.replay(
+            scene.reading.ds, parameter=scene.scan.name, value=value, seed=seed
+        )
+    except FfpdaskError as error:
+        return theme.notice(str(error)), []
+    note = str(history.attrs["note"])
+    same = history.attrs["matches_store"]
+    charts = replay_charts(history, scene.choice.body)
+    key = "".join(
+        f'<span class="swatch" style="color: {line.color}"></span>{escape(line.label)}&emsp;'
+        for line in charts[0].lines or ()
+    )
+    caption = f"<h2>{escape(describe(history))}</h2>" + ("" if same else theme.notice(note))
+    return caption + f'<p class="muted">{key}{escape(note) if same else ""}</p>', charts

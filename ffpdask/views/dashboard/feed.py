@@ -1,0 +1,125 @@
+"""A store's latest state, shared by every visitor. All of it is meant for worker threads."""
+
+import threading
+import time
+from functools import lru_cache
+from pathlib import PurePath
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from ffpdask.analysis.formats import printable
+from ffpdask.analysis.sample import Options
+from ffpdask.errors import FfpdaskError, InputError
+from ffpdask.store import open_store
+from ffpdask.store.files import locate
+from ffpdask.store.root import ROOT, ForeignCopyError
+from ffpdask.store.snapshot import Snapshot
+from ffpdask.views.scan import Scan, of_body, parameters, with_axes
+from ffpdask.views.trends import grid_summary
+
+POLL_SECONDS = 1.0
+_POLL_SHARE = 0.1
+_MOST_RUNS_IN_MEMORY = 2_000_000
+_PLOTTED = ["outcome", "energy_error", "v_kick", "v_inf", "t_eject"]
+
+
+class Reading:
+    """A store at one moment, with a memory of what has been worked out from it."""
+
+    def __init__(self, ds: xr.Dataset) -> None:
+        self.ds = with_axes(ds)
+        self.parameters = parameters(self.ds)
+        self.bodies: list[str] = self.ds.ffp.bodies
+        counts = self.ds[["outcome"]].ffp.summary(energy_cut=None, warn=False)
+        self.n_seeds = int(counts["n_seeds"].sum())
+        self.n_pending = int(counts["n_pending"].sum())
+        self._loaded = lru_cache(4)(self._load)
+        self._remembered = lru_cache(8)(self._work_out)
+
+    def scan(self, parameter: str, body: str | None, options: Options) -> Scan:
+        """One scan, with the plotted variables in memory unless they are too many."""
+        return self._remembered("scan", parameter, body, *options.items())
+
+    def table(self, body: str | None, options: Options) -> pd.DataFrame:
+        """The summary of every configuration."""
+        return self._remembered("table", "", body, *options.items())
+
+    def grid(self, scan: str, body: str | None, options: Options) -> xr.Dataset:
+        """The summary of a two-field grid."""
+        return self._remembered("grid", scan, body, *options.items())
+
+    def _work_out(self, what: str, name: str, body: str | None, *items: Any) -> Any:
+        options: Any = dict(items)
+        if what == "scan":
+            return Scan(self._loaded(name, body), options)
+        ds = of_body(self.ds, body)
+        return ds.ffp.table(**options) if what == "table" else grid_summary(ds, name, options)
+
+    def _load(self, parameter: str, body: str | None) -> xr.Dataset:
+        ds = of_body(Scan.of(self.ds, parameter, {}).ds, body)
+        if ds["outcome"].size > _MOST_RUNS_IN_MEMORY:
+            return ds
+        # Threads, because a cluster that is active in this process may be blind to this disk.
+        plotted = ds[[name for name in _PLOTTED if name in ds]].compute(scheduler="threads")
+        return ds.assign({name: plotted.variables[name] for name in plotted.data_vars})
+
+
+class Feed:
+    """The latest `Reading` of a store, or the only one of a dataset.
+
+    Attributes
+    ----------
+    reading
+        None while the store does not exist, which only ``wait`` allows.
+    problem
+        Why the last look at the store failed, if it did. The reading is then the one before.
+    """
+
+    def __init__(self, source: str | xr.Dataset, *, wait: bool = False) -> None:
+        self.reading: Reading | None = None
+        self.problem = ""
+        self._lock, self._due, self._seen = threading.Lock(), 0.0, b""
+        self._location = None if isinstance(source, xr.Dataset) else source
+        place = source.encoding.get("source", "") if isinstance(source, xr.Dataset) else source
+        self.name = printable(PurePath(str(place)).name or "dataset")
+        if isinstance(source, xr.Dataset):
+            self.reading = Reading(source)
+            return
+        try:
+            self._look(source)
+        except InputError:
+            if not wait or locate(source, None).read(ROOT) is not None:
+                raise
+
+    @property
+    def live(self) -> bool:
+        """Whether `poll` can ever find anything new."""
+        return self._location is not None
+
+    def poll(self) -> None:
+        """Look at the store again if that is due. However large it is, this takes little time."""
+        if self._location is None or not self._lock.acquire(blocking=False):
+            return
+        try:
+            if (began := time.monotonic()) < self._due:
+                return
+            try:
+                self._look(self._location)
+                self.problem = ""
+            except (FfpdaskError, OSError) as error:
+                self.problem = str(error) if self.reading else ""
+            self._due = began + max(0.9 * POLL_SECONDS, (time.monotonic() - began) / _POLL_SHARE)
+        finally:
+            self._lock.release()
+
+    def _look(self, location: str) -> None:
+        try:
+            snapshot = Snapshot(locate(location, None))
+        except ForeignCopyError:  # Nothing will add to it.
+            self.reading, self._location = Reading(open_store(location)), None
+            return
+        seen = snapshot.counts().tobytes() + snapshot.root.attrs["study"].encode()
+        if seen != self._seen:
+            self.reading, self._seen = Reading(open_store(location)), seen

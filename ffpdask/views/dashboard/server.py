@@ -1,0 +1,82 @@
+"""Serving the dashboard over HTTP."""
+
+import gc
+import secrets
+import socket
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+import panel as pn
+from tornado.web import RequestHandler
+
+from ffpdask.errors import InputError
+from ffpdask.views.dashboard.access import allowed_origins
+from ffpdask.views.dashboard.app import Dashboard
+from ffpdask.views.dashboard.feed import Feed
+
+_LOGIN = str(Path(__file__).with_name("login.html"))
+
+
+class _Liveness(RequestHandler):
+    def get(self) -> None:
+        self.write("ok")
+
+
+def serve(
+    feed: Feed,
+    *,
+    address: str,
+    port: int,
+    origins: Sequence[str] = (),
+    password: str | None = None,
+    what_if: bool = True,
+    show: bool = False,
+) -> None:
+    """Serve until interrupted, once `access.check_exposure` has passed the address."""
+    allowed_origins(address, port, origins)
+    pn.extension("tabulator")
+    # The first visitor should not wait for imports, nor for the first scan to be read.
+    rehearsal = Dashboard(feed).layout
+    rehearsal._cleanup(rehearsal.get_root())
+    gc.freeze()
+
+    def page() -> pn.Column:
+        dashboard = Dashboard(feed, what_if=what_if, in_page=True)
+        dashboard.follow()
+        return dashboard.layout
+
+    try:
+        port = port or _free_port(address)
+        server = pn.serve(
+            page,
+            title=f"{feed.name} · ffpdask",
+            address=address,
+            port=port,
+            websocket_origin=allowed_origins(address, port, origins),
+            basic_auth=password and {"ffpdask": password},
+            cookie_secret=secrets.token_urlsafe(32),
+            login_template=_LOGIN,
+            logout_template=_LOGIN,
+            extra_patterns=[("/liveness", _Liveness)],
+            start=False,
+            show=show,
+            verbose=False,
+        )
+    except OSError as error:
+        raise InputError(
+            f"Cannot listen on {address} port {port}: {error.strerror or error}. "
+            "Choose another with --port or --address; --port 0 takes any free port."
+        ) from None
+    host = "localhost" if address in ("", "0.0.0.0") or ":" in address else address
+    server.start()
+    print(f"http://{host}:{port}/", flush=True)
+    print(f"Serving {feed.name} on {address}. Press Ctrl+C to stop.", file=sys.stderr, flush=True)
+    server.io_loop.start()
+
+
+def _free_port(address: str) -> int:
+    """A port must be known in advance, because the allowed origins name it."""
+    with socket.socket(socket.AF_INET6 if ":" in address else socket.AF_INET) as probe:
+        probe.bind((address, 0))
+        return probe.getsockname()[1]

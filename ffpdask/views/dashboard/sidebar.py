@@ -1,0 +1,161 @@
+"""The controls. Each reports a change of `Choice`, and is set again from the choice in force."""
+
+import math
+from collections.abc import Callable, Collection
+from typing import Any
+
+import panel as pn
+from panel import widgets
+
+from ffpdask.analysis.formats import number, printable
+from ffpdask.variables import ENERGY_CUT
+from ffpdask.views.dashboard import theme
+from ffpdask.views.dashboard.choice import BINS
+from ffpdask.views.dashboard.view import Scene
+from ffpdask.views.distribution import KINDS, QUANTITIES
+from ffpdask.views.scan import MOST_CURVES
+from ffpdask.views.trends import STATISTICS, grids
+
+_MOST_BUTTONS = 16
+_MOST_LISTED = 150
+_CUTS = (1e-12, 1e-10, 1e-8, ENERGY_CUT, 1e-4, math.inf)
+_AXES = {"log speed": "log_speed", "log time": "log_time", "log P": "log_y"}
+_OVERLAYS = {"envelope": "envelope", "tail fit": "tail"}
+_FIRST = "first to leave"
+_LIST = ":host { max-height: 190px; overflow-y: auto; overflow-x: hidden; }"
+
+
+class Sidebar:
+    """All the controls, of which each view shows its own."""
+
+    def __init__(self, choose: Callable[..., None]) -> None:
+        self._choose, self._syncing = choose, False
+        self._scene: Scene | None = None
+        self.slot = theme.box(visible=False)
+        select, radio, check = widgets.Select, widgets.RadioButtonGroup, widgets.CheckButtonGroup
+        new_scan = {"values": None, "against": None, "replay": None}
+        make = self._make
+        self._widgets = {
+            "scan": make(select, lambda v: {"scan": v, **new_scan}, label="Scan"),
+            "grid": make(select, lambda v: {"scan": v, **new_scan}, label="Grid"),
+            "values": make(check, self._values, title="Values"),
+            "find": make(widgets.TextInput, None, label="Values", placeholder="Find by name"),
+            "list": make(widgets.CheckBoxGroup, self._values, stylesheets=[theme.CONTROL, _LIST]),
+            "against": make(select, lambda v: {"against": v}, label="Against"),
+            "statistic": make(
+                select, lambda v: {"statistic": v}, label="Statistic", options=list(STATISTICS)
+            ),
+            "quantity": make(
+                radio,
+                lambda v: {"quantity": v, "threshold": None},
+                title="Large plot",
+                options=list(QUANTITIES),
+            ),
+            "kind": make(radio, lambda v: {"kind": v}, title="Curves", options=list(KINDS)),
+            "axes": make(check, lambda v: _flags(_AXES, v), options=_AXES),
+            "overlays": make(check, lambda v: _flags(_OVERLAYS, v), options=_OVERLAYS),
+            "bins": make(
+                widgets.IntSlider, lambda v: {"bins": v}, label="Bins", start=BINS[0], end=BINS[-1]
+            ),
+            "body": make(select, lambda v: {"body": None if v == _FIRST else v}, label="Body"),
+            "cut": make(select, lambda v: {"cut": v}, label="Quality cut"),
+            "unbiased": make(
+                select,
+                lambda v: {"unbiased": v},
+                label="While runs are pending, use",
+                options={"every finished run": False, "seeds up to the first pending": True},
+            ),
+        }
+        self._widgets["find"].param.watch(lambda _: self._narrow(), "value_input")
+        first, *rest = self._widgets.values()
+        self.layout = theme.card(first, self.slot, *rest, css=":host { gap: 11px; padding: 14px; }")
+
+    def _make(
+        self, kind: type, changes: Callable[[Any], dict] | None, title: str = "", **params: Any
+    ) -> Any:
+        if title:
+            caption = f':host::before {{ content: "{title}"; display: block; line-height: 22px; }}'
+            params["stylesheets"] = [theme.CONTROL, caption]
+        widget = theme.control(kind, visible=False, **params)
+
+        def changed(event: Any) -> None:
+            if not self._syncing and changes is not None:
+                self._choose(**changes(event.new))
+
+        widget.param.watch(changed, "value")
+        return widget
+
+    def _values(self, values: list[float]) -> dict[str, Any]:
+        return {"values": tuple(sorted(values)[:MOST_CURVES])}
+
+    def show(self, scene: Scene, wanted: Collection[str]) -> None:
+        """Show the controls that a view wants, as the scene has them."""
+        self._scene, self._syncing = scene, True
+        try:
+            states = self._states(scene, wanted)
+            for name, widget in self._widgets.items():
+                widget.param.update(**states.get(name, {}), visible=name in states)
+        finally:
+            self._syncing = False
+
+    def _states(self, scene: Scene, wanted: Collection[str]) -> dict[str, dict[str, Any]]:
+        choice, scan, reading = scene.choice, scene.scan, scene.reading
+        cuts = sorted({*_CUTS, choice.cut})
+        states: dict[str, dict[str, Any]] = {
+            "scan": {"options": {printable(p): p for p in reading.parameters}, "value": scan.name},
+            "statistic": {"value": choice.statistic},
+            "quantity": {"value": choice.quantity},
+            "kind": {"value": choice.kind},
+            "axes": {"value": [key for key in _AXES.values() if getattr(choice, key)]},
+            "overlays": {"value": [key for key in _OVERLAYS.values() if getattr(choice, key)]},
+            "bins": {"value": choice.bins, "disabled": choice.kind != "density"},
+            "body": {"options": [_FIRST, *reading.bodies], "value": choice.body or _FIRST},
+            "cut": {"options": {_cut_name(cut): cut for cut in cuts}, "value": choice.cut},
+        }
+        states = {name: state for name, state in states.items() if name in wanted}
+        if "cut" in wanted and (reading.n_pending or choice.unbiased):
+            states["unbiased"] = {"value": choice.unbiased}
+        if "against" in wanted and len(scan.varying) > 1:
+            states["against"] = {
+                "options": scan.varying,
+                "value": choice.against or scan.varying[0],
+            }
+        if "grid" in wanted and (names := grids(reading.ds)):
+            owners = reading.ds["scan"].values.tolist()
+            rows = {g: str(reading.ds["parameter"].values[owners.index(g)]) for g in names}
+            own = next(iter(grids(scan.ds)), names[0])
+            states["grid"] = {"options": rows, "value": rows[own]}
+        if "values" in wanted and not scan.is_single:
+            if len(scan.values) <= _MOST_BUTTONS:
+                options = dict(zip(scan.names, scan.values, strict=True))
+                states["values"] = {"options": options, "value": list(scene.values)}
+            else:
+                hint = f"Find among {len(scan.values):,}"
+                states |= {"find": {"placeholder": hint}, "list": self._listed(scene)}
+        return states
+
+    def _listed(self, scene: Scene) -> dict[str, Any]:
+        """A long scan's chosen values, then the first of those that match what is typed."""
+        typed = (self._widgets["find"].value_input or "").strip().casefold()
+        pairs = list(zip(scene.scan.names, scene.scan.values, strict=True))
+        chosen = [pair for pair in pairs if pair[1] in scene.values]
+        found = [pair for pair in pairs if typed in pair[0].casefold()][:_MOST_LISTED]
+        options = dict(found + chosen if typed else chosen + found)
+        return {"options": options, "value": [value for _, value in chosen]}
+
+    def _narrow(self) -> None:
+        if self._scene is not None:
+            self._syncing = True
+            with pn.io.hold():
+                self._widgets["list"].param.update(**self._listed(self._scene))
+            self._syncing = False
+
+
+def _flags(names: dict[str, str], chosen: list[str]) -> dict[str, bool]:
+    return {key: key in chosen for key in names.values()}
+
+
+def _cut_name(cut: float) -> str:
+    if cut == math.inf:
+        return "none"
+    return f"|ΔE/E| ≤ {number(cut, zeros=False)}" + " (the paper's)" * (cut == ENERGY_CUT)

@@ -1,0 +1,132 @@
+"""The page's look, and the small pieces that its views are built from. Nothing here is fetched."""
+
+from html import escape
+from typing import Any
+
+import panel as pn
+
+from ffpdask.views.draw import FONT
+from ffpdask.views.style import GRID, INK, MUTED
+
+_BLUE, _NAVY = "#0072b2", "#14213d"
+
+_TEXT = f"""
+:host {{ font-family: {FONT}; font-size: 13px; color: {INK}; line-height: 1.45; }}
+h2 {{ margin: 0; font-size: 16px; font-weight: 600; }}
+h2 small, .muted {{ color: {MUTED}; font-size: 12px; font-weight: 400; }}
+h2 small {{ margin-left: 8px; }}
+h3 {{ margin: 6px 0 0; font-size: 11px; letter-spacing: .07em; text-transform: uppercase;
+      color: {MUTED}; }}
+p {{ margin: 4px 0; overflow-wrap: anywhere; }}
+.notice {{ margin: 0 0 10px; padding: 8px 12px; border-left: 3px solid #e69f00; border-radius: 3px;
+           background: #fff7e6; }}
+.badge {{ margin-left: 6px; padding: 1px 7px; border-radius: 9px; background: #fff0cc;
+          color: #6b4500; font-size: 11px; white-space: nowrap; }}
+.scroll {{ max-height: 340px; overflow: auto; }}
+table {{ width: 100%; border-collapse: collapse; font-variant-numeric: tabular-nums; }}
+th, td {{ padding: 2px 8px; text-align: right; border-bottom: 1px solid {GRID}; }}
+td {{ white-space: nowrap; }}
+th {{ position: sticky; top: 0; background: #fff; color: {MUTED}; font-weight: 400;
+      vertical-align: bottom; }}
+th:first-child, td:first-child {{ padding-left: 0; text-align: left; white-space: normal; }}
+.swatch {{ display: inline-block; width: 22px; margin-right: 8px; vertical-align: middle;
+           border-top: 3px solid; }}
+.top {{ display: flex; flex-wrap: wrap; gap: 4px 18px; align-items: center; padding: 10px 18px;
+        background: {_NAVY}; color: #fff; }}
+.top b {{ font-size: 19px; }}
+.top .store {{ flex: 1; color: #c5cfdd; overflow-wrap: anywhere; }}
+.bar {{ width: 150px; height: 7px; border-radius: 4px; background: #3a4a6b; overflow: hidden; }}
+.bar div {{ height: 100%; background: #56b4e9; }}
+"""
+
+CONTROL = f"""
+:host {{ font-family: {FONT}; font-size: 13px; color: {INK}; }}
+.bk-input {{ font-size: 13px; min-height: 28px; text-overflow: ellipsis; }}
+.bk-btn-group {{ flex-wrap: wrap; gap: 4px; }}
+.bk-btn, .bk-btn.bk-btn-default, :host(.solid) .bk-btn.bk-btn-default {{
+  flex: 1 0 auto; padding: 4px 9px; border: 1px solid #c9d1da; border-radius: 4px !important;
+  background: #fff; color: {INK}; font-size: 12px; }}
+.bk-btn.bk-active, :host(.solid) .bk-btn.bk-btn-default.bk-active {{
+  border-color: {_BLUE}; background: #e1f0f9; color: #004a75; box-shadow: none !important; }}
+.noUi-connect {{ background: {_BLUE}; }}
+"""
+
+TABS = f"""
+.bk-btn-group {{ flex-wrap: wrap; }}
+:host(.solid) .bk-btn.bk-btn-default {{
+  flex: 0 0 auto; padding: 10px 11px 8px; border: 0; border-bottom: 3px solid transparent;
+  border-radius: 0; background: none; color: {MUTED}; font: 14px {FONT}; }}
+:host(.solid) .bk-btn.bk-btn-default.bk-active {{
+  border-color: {_BLUE}; background: none; color: {INK}; box-shadow: none !important; }}
+"""
+
+TABLE = f"""
+.tabulator {{ font: 13px {FONT}; font-variant-numeric: tabular-nums; }}
+.tabulator .tabulator-header .tabulator-col .tabulator-col-content .tabulator-col-title {{
+  color: {MUTED}; font-weight: 400; }}
+.tabulator .tabulator-row.tabulator-selected {{ background: #e1f0f9 !important; color: {INK}; }}
+"""
+
+PRIMARY = f"""
+:host(.solid) .bk-btn.bk-btn-default {{ border-color: {_BLUE}; background: {_BLUE}; color: #fff; }}
+"""
+
+PAGE = ":host { container: page / inline-size; background: #f4f6f8; }"
+NAVIGATION = f"""
+:host {{ flex: none !important; padding: 0 12px 0 7px;
+         border-bottom: 1px solid {GRID}; background: #fff; }}
+"""
+BODY = """
+:host { display: grid !important; grid-template-columns: 250px minmax(0, 1fr); gap: 10px;
+        align-content: start; padding: 12px; }
+@container page (max-width: 700px) { :host { grid-template-columns: minmax(0, 1fr); } }
+"""
+
+CARD = f"padding: 10px 14px; border: 1px solid {GRID}; border-radius: 6px; background: #fff;"
+
+
+def box(*children: Any, css: str = "", **params: Any) -> pn.Column:
+    """A container that CSS lays out, so that it answers to its width with no trip to the server."""
+    sheet = f":host {{ min-width: 0; box-sizing: border-box; }} {css}"
+    return pn.Column(*children, sizing_mode="stretch_width", stylesheets=[sheet], **params)
+
+
+def row(*children: Any, css: str = "") -> pn.Row:
+    """Things side by side."""
+    return pn.Row(*children, sizing_mode="stretch_width", stylesheets=[css])
+
+
+def card(*children: Any, css: str = "", **params: Any) -> pn.Column:
+    """A white panel."""
+    return box(*children, css=f":host {{ {CARD} }} {css}", **params)
+
+
+def markup(html: str = "", **params: Any) -> pn.pane.HTML:
+    """A pane of our own HTML. Whatever a user wrote must have gone through ``html.escape``."""
+    return pn.pane.HTML(
+        html,
+        sizing_mode="stretch_width",
+        margin=0,
+        stylesheets=[_TEXT],
+        disable_math=True,
+        **params,
+    )
+
+
+def notice(text: str) -> str:
+    """Plain text as a highlighted paragraph, or nothing for none."""
+    return f'<p class="notice" role="status">{escape(text)}</p>' if text else ""
+
+
+def control(kind: type, **params: Any) -> Any:
+    """A widget that fills the sidebar's width."""
+    params = {"sizing_mode": "stretch_width", "margin": 0, "stylesheets": [CONTROL]} | params
+    widget = kind(**params)
+    widget._debounce = 1  # ms; Panel's 50 is a sixth of the time in which a control must answer
+    return widget
+
+
+def symbol(name: str) -> str:
+    """A variable's name as typeset HTML, such as v with the subscript kick."""
+    letter, _, subscript = name.partition("_")
+    return f"<i>{escape(letter)}</i><sub>{escape(subscript).replace('inf', '∞')}</sub>"

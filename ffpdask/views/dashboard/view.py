@@ -1,0 +1,143 @@
+"""What every tab of the dashboard offers, and the parts that several of them use."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from html import escape
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+import panel as pn
+from bokeh.models import NumberFormatter
+
+from ffpdask.views.chart import Chart
+from ffpdask.views.dashboard import theme
+from ffpdask.views.dashboard.choice import Choice
+from ffpdask.views.dashboard.feed import Reading
+from ffpdask.views.draw import ChartPane
+from ffpdask.views.scan import Scan
+
+
+@dataclass(frozen=True)
+class Scene:
+    """What a view draws from: a store at one moment, and a choice that is valid for it."""
+
+    reading: Reading
+    choice: Choice
+    scan: Scan
+    trial: Scan | None = None
+
+    @property
+    def values(self) -> tuple[float, ...]:
+        """The values whose curves are shown."""
+        return self.scan.default_values if self.choice.values is None else self.choice.values
+
+
+class View(ABC):
+    """One tab. It is built when it is first opened, and then only updated."""
+
+    controls: ClassVar[tuple[str, ...]] = ("scan", "body", "cut")
+    """The sidebar's controls that apply to it."""
+
+    layout: pn.Column
+
+    def __init__(self, choose: Callable[..., None]) -> None:
+        self.choose = choose
+
+    @abstractmethod
+    def compute(self, scene: Scene) -> Any:
+        """Do the reading and the statistics, in a worker thread."""
+
+    @abstractmethod
+    def show(self, result: Any) -> None:
+        """Put what `compute` gave on the page."""
+
+    @abstractmethod
+    def data(self, scene: Scene) -> pd.DataFrame:
+        """The numbers on show, to download."""
+
+
+class Figure:
+    """A card with a heading and a chart, which is rendered when the first one comes."""
+
+    def __init__(self, css: str = "", height: int = 300) -> None:
+        self._heading = theme.markup()
+        # The plot's toolbar shares the heading's line.
+        self._heading.styles = {"margin-bottom": "-26px", "padding-right": "160px", "z-index": "0"}
+        self._pane: ChartPane | None = None
+        rules = f":host {{ height: {height}px; padding: 10px 6px 4px 14px; }} {css}"
+        self.layout = theme.card(self._heading, css=rules)
+
+    def show(self, chart: Chart, heading: str | None = None) -> None:
+        """Draw a chart under its title, or under a heading in HTML."""
+        self._heading.object = f"<h2>{heading or escape(chart.title)}</h2>"
+        if self._pane is None:
+            self._pane = ChartPane(chart)
+            self.layout.append(self._pane)
+        elif self._pane.object is not chart:
+            self._pane.object = chart
+
+
+class Table:
+    """A sortable table of which the browser holds one page. Its cells are always plain text."""
+
+    def __init__(self, page_size: int, **params: Any) -> None:
+        self.widget = pn.widgets.Tabulator(
+            pagination="remote",
+            page_size=page_size,
+            show_index=False,
+            disabled=True,
+            layout="fit_data_fill",
+            sizing_mode="stretch_width",
+            margin=(6, 0),
+            stylesheets=[theme.TABLE],
+            **{"selectable": False} | params,
+        )
+
+    def show(self, frame: pd.DataFrame, titles: dict[str, str]) -> None:
+        """Show the columns that ``titles`` names, under those titles, which are HTML."""
+        frame = frame[[name for name in titles if name in frame]].reset_index(drop=True)
+        if self.widget.value is not None and frame.equals(self.widget.value):
+            return
+        numeric = [str(name) for name in frame.select_dtypes("number")]
+        self.widget.param.update(
+            value=frame,
+            titles=titles,
+            formatters={name: _formatter(frame, name) for name in frame},
+            text_align=dict.fromkeys(numeric, "right"),
+        )
+
+
+def _formatter(frame: pd.DataFrame, name: Any) -> Any:
+    """Four digits for a column's typical value, and the same decimals for its error."""
+    if name in ("value", "seed") or frame[name].dtype.kind not in "if":
+        return {"type": "plaintext"}
+    sizes = frame[name.removesuffix("_err")].abs()
+    typical = sizes[sizes > 0].median()
+    decimals = 0
+    if frame[name].dtype.kind == "f" and np.isfinite(typical):
+        decimals = int(np.clip(3 - np.floor(np.log10(typical)), 0, 9))
+    return NumberFormatter(format="0,0" + "." * bool(decimals) + "0" * decimals, nan_format="–")
+
+
+def html_table(head: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    """A small table, from cells that are HTML already."""
+    body = "".join(f"<tr><td>{'</td><td>'.join(row)}</td></tr>" for row in rows)
+    return (
+        f'<div class="scroll"><table><tr><th>{"</th><th>".join(head)}</th></tr>{body}</table></div>'
+    )
+
+
+def badges(provisional: bool, biased: bool = False) -> str:
+    """The marks on a result that is not final, or not to be trusted."""
+    marks = ["provisional"] * int(provisional) + ["biased by cuts"] * int(biased)
+    return "".join(f'<span class="badge">{mark}</span>' for mark in marks)
+
+
+def status(table: pd.DataFrame) -> list[str]:
+    """`badges` in words, for each row of a summary."""
+    return [
+        ", ".join(["provisional"] * int(provisional) + ["biased by cuts"] * int(biased))
+        for provisional, biased in zip(table["provisional"], table["biased"], strict=True)
+    ]

@@ -1,0 +1,183 @@
+"""``ds.ffp.plot``: the dashboard's plots, for a notebook."""
+
+import importlib
+from collections.abc import Sequence
+from typing import Any, Unpack
+
+import holoviews as hv
+import numpy as np
+import panel as pn
+import xarray as xr
+
+from ffpdask.analysis.sample import Options
+from ffpdask.errors import InputError
+from ffpdask.views import trends
+from ffpdask.views.distribution import KINDS, QUANTITIES, Look, distribution_chart
+from ffpdask.views.draw import element, prepare_notebook
+from ffpdask.views.scan import MOST_CURVES, Scan, of_body, one_of, with_axes
+
+__all__ = ["Plots"]
+
+
+class Plots:
+    """Interactive plots of a store, or of any selection of it. Calling it gives `distribution`.
+
+    Each plot is a HoloViews object: lay several out with ``+``, or save one with
+    ``holoviews.save``. In all of them ``parameter`` names the scan (by default the first), ``body``
+    the planet (by default whichever left first), and the keywords of ``ds.ffp``'s statistics, such
+    as ``energy_cut``, apply.
+    """
+
+    def __init__(self, ds: xr.Dataset) -> None:
+        self._ds = ds
+        prepare_notebook()
+
+    def __repr__(self) -> str:
+        return f"<ds.ffp.plot: {', '.join(name for name in dir(type(self)) if name[0] != '_')}>"
+
+    def __call__(self, name: str = "v_kick", **keywords: Any) -> hv.Overlay:
+        return self.distribution(name, **keywords)
+
+    def distribution(
+        self,
+        name: str = "v_kick",
+        *,
+        parameter: str | None = None,
+        values: Sequence[float | str] | float | str | None = None,
+        kind: str = "density",
+        log_x: bool = True,
+        log_y: bool = True,
+        bins: int = 40,
+        envelope: bool = False,
+        tail: bool = False,
+        threshold: float | None = None,
+        body: str | None = None,
+        **options: Unpack[Options],
+    ) -> hv.Overlay:
+        """The distribution of ``v_kick``, ``v_inf`` or ``t_eject``, with a curve for each value.
+
+        Parameters
+        ----------
+        values
+            The scan's values, or a catalogue's names. By default all of up to 12, or else 6.
+        kind
+            ``"density"``, or ``"survival"`` for the share of ejections above each point.
+        log_x, log_y
+            Whether the axes are logarithmic. Bins are even along the x axis, and on a logarithmic
+            one the density of ``t_eject`` is per dex.
+        envelope, tail
+            Whether to add the analytic envelope of ``v_inf`` and the power-law fit to a speed.
+        threshold
+            Where to draw a vertical line; ``ds.ffp.exceedance`` gives the share beyond it.
+        """
+        one_of(name, QUANTITIES, "quantity")
+        one_of(kind, KINDS, "kind")
+        scan = self._scan(parameter, body, options)
+        chosen = scan.default_values if values is None else _find(scan, values)
+        look = Look(kind, log_x, log_y, bins, envelope, tail, threshold)
+        return element(distribution_chart([scan.pick(chosen)] if chosen else [], name, look))
+
+    def scaling(
+        self,
+        name: str = "v_kick",
+        *,
+        parameter: str | None = None,
+        against: str | None = None,
+        body: str | None = None,
+        **options: Unpack[Options],
+    ) -> hv.Overlay:
+        """A quantity's mean along a scan, with the fitted and the predicted power law.
+
+        ``against`` names a field to use in place of the scanned one, as a catalogue needs.
+        """
+        name = one_of(name.removeprefix("mean_"), QUANTITIES, "quantity")
+        return element(trends.scaling_chart(self._scan(parameter, body, options), name, against))
+
+    def outcomes(
+        self, *, parameter: str | None = None, body: str | None = None, **options: Unpack[Options]
+    ) -> hv.Overlay:
+        """How the runs of each configuration ended, as shares of its seeds."""
+        scan = self._scan(parameter, body, options)
+        return element(trends.outcome_chart(scan), height=trends.outcome_height(scan))
+
+    def heatmap(
+        self,
+        statistic: str = "f_eject",
+        *,
+        scan: str | None = None,
+        body: str | None = None,
+        **options: Unpack[Options],
+    ) -> hv.Overlay:
+        """A column of ``ds.ffp.summary()`` over a two-field grid, by default the first."""
+        summary = trends.grid_summary(with_axes(of_body(self._ds, body)), scan, options)
+        return element(trends.heat_chart(summary, statistic))
+
+    def replay(
+        self,
+        *,
+        parameter: str | None = None,
+        value: float | str | None = None,
+        seed: int | None = None,
+        body: str | None = None,
+    ) -> hv.Layout:
+        """Run one seed again and draw its history. Without a seed, it is the fastest ejection."""
+        import ffpdask
+        from ffpdask.views.replay import replay_figure
+
+        scan = self._scan(parameter, body, {})
+        scan = scan if value is None else scan.pick(_find(scan, value))
+        if seed is None:
+            fastest = scan.ask("fastest", 1)
+            if fastest.empty:
+                raise InputError("Nothing was ejected here. Name the run with value= and seed=.")
+            value, seed = fastest["value"].iloc[0], int(fastest["seed"].iloc[0])
+        elif len(scan.values) > 1:
+            raise InputError("A seed has a run at each value of the scan. Name one with value=.")
+        else:
+            value = scan.values[0]
+        history = ffpdask.replay(with_axes(self._ds), parameter=scan.name, value=value, seed=seed)
+        return replay_figure(history, body=body)
+
+    def population(self) -> pn.viewable.Viewable:
+        """What these ejections imply for the Galaxy's free-floating planets, with its controls."""
+        module = importlib.import_module("ffpdask.views.population")
+        return module.population_view(with_axes(self._ds))
+
+    def dashboard(self, *, follow: bool = False, what_if: bool = True) -> pn.viewable.Viewable:
+        """The whole dashboard, inline.
+
+        Parameters
+        ----------
+        follow
+            Whether to show the whole store that this dataset came from, as it fills, in place of
+            the dataset as it is now.
+        what_if
+            Whether to offer the panel that runs new systems.
+        """
+        from ffpdask.views.dashboard.app import Dashboard
+        from ffpdask.views.dashboard.feed import Feed
+
+        if follow and "source" not in self._ds.encoding:
+            raise InputError("follow=True needs a dataset straight from ffpdask.open().")
+        feed = Feed(self._ds.encoding["source"] if follow else self._ds)
+        dashboard = Dashboard(feed, what_if=what_if)
+        dashboard.follow()
+        return dashboard.layout
+
+    def _scan(self, parameter: str | None, body: str | None, options: Options) -> Scan:
+        return Scan.of(of_body(self._ds, body), parameter, options)
+
+
+def _find(scan: Scan, values: Sequence[float | str] | float | str) -> tuple[float, ...]:
+    """The scan's own numbers for some values or labels, forgiving round-off such as 0.1 * 3."""
+    found = []
+    for value in np.atleast_1d(np.asarray(values, object)):
+        if not isinstance(value, str):
+            nearest = min(scan.values, key=lambda stored: abs(stored - value))
+            if np.isclose(nearest, value, rtol=1e-9, atol=0):
+                found.append(nearest)
+                continue
+        found.append(scan.values[scan.names.index(one_of(str(value), scan.names, "value"))])
+    if len(found) > MOST_CURVES:
+        raise InputError(f"One plot takes up to {MOST_CURVES} values, not {len(found):,}.")
+    return tuple(found)

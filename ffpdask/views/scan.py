@@ -1,0 +1,155 @@
+"""One scan of a dataset, with the names and colours of its values and a memory for statistics."""
+
+import difflib
+from collections import Counter
+from collections.abc import Sequence
+from functools import cached_property, lru_cache
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+import ffpdask.analysis  # noqa: F401  (registers ds.ffp)
+from ffpdask.analysis.formats import printable
+from ffpdask.analysis.sample import Options
+from ffpdask.errors import InputError
+from ffpdask.views.style import axis_label, sequence, unit_label
+
+MOST_CURVES = 40
+_SHOWN_WHOLE = 12
+_SHOWN_OF_MANY = 6
+
+
+def with_axes(ds: xr.Dataset) -> xr.Dataset:
+    """A selection with ``parameter`` and ``value`` as dimensions again, if it had lost them."""
+    for dim in ("value", "parameter"):
+        if dim not in ds.coords or ds[dim].dims not in ((), (dim,)):
+            raise InputError(f"A plot needs the coordinate {dim!r}. Keep it when you select.")
+        if dim not in ds.dims:
+            ds = ds.expand_dims(dim)
+    return ds
+
+
+def parameters(ds: xr.Dataset) -> list[str]:
+    """The labels on the ``parameter`` axis that have a configuration."""
+    return [str(name) for name in ds.ffp.compact()["parameter"].values]
+
+
+def one_of(name: str | None, names: Sequence[str], what: str) -> str:
+    """The name asked for, or by default the first."""
+    if not names:
+        raise InputError(f"The selection holds no {what}.")
+    if name is None or name in names:
+        return names[0] if name is None else name
+    close = difflib.get_close_matches(str(name), names, n=8, cutoff=0)
+    raise InputError(f"There is no {what} {name!r}. Choose from: {', '.join(close)}.")
+
+
+def of_body(ds: xr.Dataset, body: str | None) -> xr.Dataset:
+    """One body's fates, or for None those of whichever body left first."""
+    return ds if body is None else ds.ffp.body(body)
+
+
+class Scan:
+    """The configurations under one ``parameter``, as a dataset on ``(value, seed)``.
+
+    ``ask("density", "v_kick", bins=20)`` is ``ds.ffp.density(...)`` with this scan's options. Its
+    arguments must be hashable, because its answers are remembered.
+    """
+
+    def __init__(
+        self,
+        ds: xr.Dataset,
+        options: Options,
+        colors: Sequence[str] | None = None,
+        width: float = 2.0,
+    ) -> None:
+        self.ds, self.options, self.width = ds, options, width
+        self.name = str(ds["parameter"].item())
+        self.field = str(ds["field"].item()) if "field" in ds.coords else ""
+        self.units = ds[self.field].attrs.get("units", "1") if self.field in ds else "1"
+        self.values: list[float] = ds["value"].values.tolist()
+        self.colors = list(colors or sequence(len(self.values)))
+        self.ask = lru_cache(64)(self._ask)
+        self.pick = lru_cache(8)(self._pick)
+
+    @classmethod
+    def of(cls, ds: xr.Dataset, parameter: str | None, options: Options) -> "Scan":
+        """A scan of any selection; by default its first."""
+        ds = with_axes(ds)
+        name = one_of(parameter, parameters(ds), "scan")
+        return cls(ds.sel(parameter=name).ffp.compact(), options)
+
+    def _ask(self, statistic: str, *args: Any, **keywords: Any) -> Any:
+        options = {} if statistic in ("envelope", "fields") else self.options
+        return getattr(self.ds.ffp, statistic)(*args, **keywords, **options)
+
+    def _pick(self, values: tuple[float, ...]) -> "Scan":
+        """Some of the values. In a short scan each keeps its colour, whichever others are shown."""
+        at = [i for i, value in enumerate(self.values) if value in values]
+        if len(at) == len(self.values):
+            return self
+        colors = [self.colors[i] for i in at] if len(self.values) <= _SHOWN_WHOLE else None
+        return Scan(self.ds.isel(value=at), self.options, colors)
+
+    @property
+    def default_values(self) -> tuple[float, ...]:
+        """Every value of a short scan, and an even spread of a long one."""
+        if len(self.values) <= _SHOWN_WHOLE:
+            return tuple(self.values)
+        at = np.linspace(0, len(self.values) - 1, _SHOWN_OF_MANY).round().astype(int)
+        return tuple(self.values[i] for i in at)
+
+    @cached_property
+    def labels(self) -> list[str]:
+        """Each configuration's own name, such as a catalogue planet's; "" where it has none."""
+        if "label" not in self.ds.coords:
+            return [""] * len(self.values)
+        return [printable(x) for x in np.broadcast_to(self.ds["label"].values, len(self.values))]
+
+    @cached_property
+    def names(self) -> list[str]:
+        """A short, distinct name for each value, to stand under `heading`."""
+        if self.is_single:
+            return [printable(self.name)]
+        pairs = list(zip(self.labels, self.values, strict=True))
+        names = [label or f"{value:g}" for label, value in pairs]
+        taken = Counter(names)
+        return [
+            name if taken[name] == 1 else f"{label} {value!r}".strip()
+            for name, (label, value) in zip(names, pairs, strict=True)
+        ]
+
+    @cached_property
+    def long_names(self) -> list[str]:
+        """A name for each value that needs no heading."""
+        unit, what = unit_label(self.units), self.field or printable(self.name)
+        return [
+            name if label or self.is_single else f"{what} = {name} {unit}".strip()
+            for name, label in zip(self.names, self.labels, strict=True)
+        ]
+
+    @property
+    def is_single(self) -> bool:
+        """Whether this is the one configuration of a study without scans."""
+        return not self.field and self.values == [0.0] and not self.labels[0]
+
+    @property
+    def heading(self) -> str:
+        """What the values are values of."""
+        if self.is_single:
+            return "configuration"
+        if self.field and not any(self.labels):
+            return axis_label(self.field, self.units)
+        return printable(self.name)
+
+    @property
+    def varying(self) -> list[str]:
+        """The fields that differ between the configurations, the scanned one first."""
+        fields = self.ask("fields")
+        names = [
+            str(name)
+            for name, field in fields.data_vars.items()
+            if len(np.unique(field.values[np.isfinite(field.values)])) > 1
+        ]
+        return sorted(names, key=lambda name: (name != self.field, name != "m_giant"))

@@ -1,0 +1,131 @@
+"""A dashboard in a process of its own, and a real Chromium that looks at it."""
+
+import contextlib
+import io
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from urllib.parse import urlsplit
+
+import numpy as np
+from PIL import Image
+
+
+def find_chromium():
+    names = ("chromium", "chromium-browser", "google-chrome", "chrome")
+    asked = os.environ.get("FFPDASK_CHROMIUM")
+    return next(filter(None, map(shutil.which, [asked] if asked else names)), None)
+
+
+@contextlib.contextmanager
+def chromium():
+    from playwright.sync_api import sync_playwright
+
+    # No name but loopback's resolves, so a stray request is recorded but goes nowhere.
+    rules = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE localhost"
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(
+            executable_path=find_chromium(), args=[rules, "--no-proxy-server", "--disable-gpu"]
+        )
+        yield browser
+        browser.close()
+
+
+@contextlib.contextmanager
+def serving(store, *flags, env=None):
+    """The address of `ffpdask dashboard`, which must log no traceback or warning while it runs."""
+    command = [sys.executable, "-m", "ffpdask", "dashboard", str(store), "--port", "0", *flags]
+    inherited = {k: v for k, v in os.environ.items() if k != "FFPDASK_DASHBOARD_PASSWORD"}
+    with tempfile.TemporaryFile("w+") as log:
+        server = subprocess.Popen(
+            command, stdout=subprocess.PIPE, stderr=log, text=True, env=inherited | (env or {})
+        )
+        try:
+            url = server.stdout.readline().strip()
+            if url:
+                yield url
+        finally:
+            server.terminate()
+            server.communicate()
+            log.seek(0)
+            logged = log.read()
+            sys.stderr.write(logged)
+        assert url, logged
+        assert "Traceback" not in logged, logged
+        assert "WARNING" not in logged, logged
+
+
+class Visit:
+    """One page, with a record of all that a sound page never does."""
+
+    def __init__(self, browser, url, width=1440, height=900):
+        self.context = browser.new_context(viewport={"width": width, "height": height})
+        self.page = page = self.context.new_page()
+        self.problems, self.received = [], 0
+        page.set_default_timeout(60_000)
+        page.on("console", self._on_console)
+        page.on("pageerror", lambda error: self.problems.append(f"exception: {error}"))
+        page.on("dialog", lambda dialog: (self.problems.append("a dialog"), dialog.dismiss()))
+        page.on("request", lambda request: self._on_request(request.url))
+        page.on("websocket", self._on_socket)
+        page.goto(url, wait_until="commit")
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, kind, *_):
+        problems = list(self.problems)
+        self.context.close()
+        assert not problems, problems
+
+    def _on_console(self, message):
+        if message.type in ("warning", "error"):
+            self.problems.append(f"console {message.type}: {message.text}")
+
+    def _on_request(self, url):
+        parts = urlsplit(url)
+        local = parts.hostname in ("127.0.0.1", "localhost")
+        if parts.scheme not in ("data", "blob", "file") and not local:
+            self.problems.append(f"request beyond loopback: {url}")
+
+    def _on_socket(self, socket):
+        self._on_request(socket.url)
+        socket.on("framereceived", self._count)
+
+    def _count(self, frame):
+        self.received += len(frame)
+
+    def press(self, name):
+        self.page.get_by_role("button", name=name, exact=True).locator("visible=true").click()
+
+    def choose(self, label, option):
+        self.page.get_by_label(label, exact=True).locator("visible=true").select_option(
+            label=option
+        )
+
+    def sees(self, text):
+        self.page.get_by_text(text).locator("visible=true").first.wait_for()
+
+    def plot(self, index=0):
+        return self.page.locator(".bk-Figure >> visible=true").nth(index)
+
+    def pixels(self, index=0):
+        """What the screen shows of a plot, as rows of RGB."""
+        image = Image.open(io.BytesIO(self.plot(index).screenshot()))
+        return np.asarray(image.convert("RGB"), dtype=int)
+
+    def ink(self, color, index=0):
+        """Which of a plot's pixels have a colour."""
+        return np.abs(self.pixels(index) - list(bytes.fromhex(color[1:]))).max(axis=-1) < 12
+
+    def until(self, condition, seconds=60):
+        deadline = time.monotonic() + seconds
+        while not condition():
+            assert time.monotonic() < deadline, ("the page never got there", self.problems)
+            self.page.wait_for_timeout(100)
+
+    def drawn(self, color, index=0, least=40):
+        self.until(lambda: self.ink(color, index).sum() >= least)
