@@ -1,0 +1,167 @@
+"""``ffpdask.run``, ``ffpdask.submit`` and ``ffpdask.open``."""
+
+from __future__ import annotations
+
+import numbers
+import os
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from ffpdask.errors import InputError
+from ffpdask.store import open_store
+
+if TYPE_CHECKING:
+    import xarray as xr
+    from distributed import Client
+
+    from ffpdask.cluster import Campaign
+    from ffpdask.study import Study
+
+_MOST = {"workers": 4096, "batch_size": 1_000_000}
+
+
+def open(
+    store: str | os.PathLike[str],
+    *,
+    dask: bool = True,
+    storage_options: Mapping[str, Any] | None = None,
+) -> xr.Dataset:
+    """Open a store lazily. This is safe while it is being written or grown.
+
+    The dataset holds the runs that had finished when it was opened, each of them whole; the others
+    are ``pending``. Open it again to see more.
+
+    Parameters
+    ----------
+    store
+        A path, or a URL such as ``s3://bucket/runs.zarr``.
+    dask
+        Whether the results are Dask arrays. With False, indexing is still lazy but computing is
+        not, which is quicker for small selections.
+    storage_options
+        Passed to fsspec for a URL, such as ``{"anon": True}``.
+
+    Returns
+    -------
+    xarray.Dataset
+        On ``(parameter, value, seed)``, with the ``ffp`` accessor.
+    """
+    return open_store(store, dask=dask, storage_options=storage_options)
+
+
+def submit(
+    study: Study | Mapping[str, Any] | str | os.PathLike[str],
+    store: str | os.PathLike[str],
+    *,
+    seeds: int | None = None,
+    engine: str | None = None,
+    client: Client | str | None = None,
+    workers: int | None = None,
+    batch_size: int | None = None,
+    retry_failed: bool = False,
+    storage_options: Mapping[str, Any] | None = None,
+) -> Campaign:
+    """Start, resume or extend a study in the background, and return at once.
+
+    Parameters
+    ----------
+    study
+        A `Study`, a mapping with its keys, the path of a study file, or a preset's name.
+    store
+        A path or an ``s3://`` URL. Only the runs that it lacks are computed.
+    seeds, engine
+        Used in place of the study's own.
+    client
+        A Dask client, or a scheduler's address. By default a local cluster starts, and stops at the
+        end.
+    workers
+        The threads of that local cluster; by default, one for each core.
+    batch_size
+        The runs in one future; by default, about a second's worth. No result depends on it.
+    retry_failed
+        Whether to run those stored as ``failed`` again.
+    storage_options
+        Passed to fsspec for a URL.
+
+    Raises
+    ------
+    InputError
+        If the study is invalid or differs from the store's, the path holds something else, or the
+        store has another writer. Later errors are raised by `Campaign.wait`.
+    """
+    from ffpdask.cluster import Campaign
+    from ffpdask.study import load_study
+
+    _check_cluster(client, workers=workers, batch_size=batch_size)
+    return Campaign(
+        load_study(study, seeds=seeds, engine=engine),
+        store,
+        client=client,
+        workers=workers,
+        batch_size=batch_size,
+        retry_failed=retry_failed,
+        storage_options=storage_options,
+    )
+
+
+def run(
+    study: Study | Mapping[str, Any] | str | os.PathLike[str],
+    store: str | os.PathLike[str],
+    *,
+    seeds: int | None = None,
+    engine: str | None = None,
+    client: Client | str | None = None,
+    workers: int | None = None,
+    batch_size: int | None = None,
+    retry_failed: bool = False,
+    storage_options: Mapping[str, Any] | None = None,
+    progress: bool = True,
+) -> xr.Dataset:
+    """Run, resume or extend a study, and return its dataset.
+
+    It takes the arguments of `submit`, and shows progress unless ``progress`` is False. Ctrl-C and
+    SIGTERM store what has arrived; the same call then carries on.
+
+    Examples
+    --------
+    >>> ds = ffpdask.run("demo", "demo.zarr")  # doctest: +SKIP
+    """
+    from ffpdask.cluster.campaign import sigterm_as_exit
+
+    with (
+        sigterm_as_exit(),
+        submit(
+            study,
+            store,
+            seeds=seeds,
+            engine=engine,
+            client=client,
+            workers=workers,
+            batch_size=batch_size,
+            retry_failed=retry_failed,
+            storage_options=storage_options,
+        ) as campaign,
+    ):
+        return campaign.wait(progress=progress)
+
+
+def _check_cluster(client: object, **counts: int | None) -> None:
+    from distributed import Client
+
+    for name, n in counts.items():
+        if n is not None and not (isinstance(n, numbers.Integral) and 1 <= n <= _MOST[name]):
+            raise InputError(f"{name} must be a whole number from 1 to {_MOST[name]:,}, not {n!r}.")
+    if client is None:
+        return
+    if counts["workers"] is not None:
+        raise InputError(
+            "workers sizes the local cluster, which does not start when a scheduler or a client is "
+            "given. Leave one of them out."
+        )
+    if not isinstance(client, Client | str):
+        raise InputError(
+            f"client must be a distributed.Client or a scheduler's address, not {client!r}. For a "
+            "cluster, pass cluster.get_client()."
+        )
+    if isinstance(client, Client) and (client.asynchronous or client.status != "running"):
+        raise InputError("client must be running, and not asynchronous. Make a new Client.")

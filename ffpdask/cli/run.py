@@ -1,0 +1,80 @@
+"""``ffpdask run``: simulate, resume or extend a study."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Annotated
+
+import typer
+
+from ffpdask.errors import InputError
+
+
+def run(
+    study: Annotated[
+        str, typer.Argument(metavar="STUDY", help="A study file, or a preset such as demo.")
+    ],
+    output: Annotated[
+        str, typer.Option("--output", "-o", metavar="STORE", help="A path or an s3:// URL.")
+    ],
+    seeds: Annotated[
+        str | None, typer.Option(metavar="N", help="Seeds for each configuration.")
+    ] = None,
+    engine: Annotated[str | None, typer.Option(metavar="E", help="fast or ias15.")] = None,
+    workers: Annotated[
+        int | None, typer.Option(metavar="N", help="Cores to use on this machine. [default: all]")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's cluster.")
+    ] = None,
+    processes: Annotated[
+        bool, typer.Option("--processes", help="Make local workers processes instead of threads.")
+    ] = False,
+    batch_size: Annotated[
+        int | None, typer.Option(metavar="N", help="Runs in one task. [default: a second's worth]")
+    ] = None,
+    retry_failed: Annotated[
+        bool, typer.Option("--retry-failed", help="Run those stored as failed again.")
+    ] = False,
+    quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Show no progress.")] = False,
+) -> None:
+    """Simulate, resume or extend a study, and print its summary.
+
+    Only the runs that the store lacks are computed, so after any interruption the same command
+    carries on.
+    """
+    from ffpdask import _api
+    from ffpdask.cli.summary import print_summary
+    from ffpdask.study import load_study
+
+    loaded = load_study(study, seeds=seeds, engine=engine)  # type: ignore[arg-type]
+    for catalogue in loaded.catalogues:
+        print(catalogue, file=sys.stderr)
+    if processes and scheduler:
+        raise InputError("--processes is for the local cluster. Leave it out with --scheduler.")
+    with _farewell(), ExitStack() as stack:
+        client = scheduler
+        if processes:
+            from ffpdask.cluster.clients import local_client
+
+            _api._check_cluster(None, workers=workers)
+            client, workers = stack.enter_context(local_client(workers, processes=True)), None
+        ds = _api.run(
+            loaded,
+            output,
+            client=client,
+            workers=workers,
+            batch_size=batch_size,
+            retry_failed=retry_failed,
+            progress=not quiet,
+        )
+    print_summary(ds)
+
+
+@contextmanager
+def _farewell() -> Iterator[None]:
+    try:
+        yield
+    except (KeyboardInterrupt, SystemExit) as stop:
+        print("Stopped. Finished runs are stored; the same command carries on.", file=sys.stderr)
+        raise SystemExit(stop.code if isinstance(stop, SystemExit) else 130) from None

@@ -1,0 +1,201 @@
+"""A study being run into a store, in the background."""
+
+import atexit
+import html
+import signal
+import threading
+import time
+from collections import deque
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from typing import TYPE_CHECKING, Self
+
+from distributed import Client
+
+from ffpdask.cluster.clients import connect
+from ffpdask.cluster.driver import Driver
+from ffpdask.cluster.plan import Plan
+from ffpdask.cluster.progress import Progress, State, display
+from ffpdask.store import open_store
+from ffpdask.store.files import Location, StorageOptions, locate
+from ffpdask.store.writer import Writer
+from ffpdask.study import Study
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_RATE_OVER = 60.0
+
+
+class Campaign:
+    """The handle that `ffpdask.submit` returns. Leaving a ``with`` block cancels it.
+
+    Attributes
+    ----------
+    study
+        What is being run.
+    store
+        The store's path or URL.
+
+    Examples
+    --------
+    >>> campaign = ffpdask.submit("demo", "demo.zarr")  # doctest: +SKIP
+    >>> campaign.progress.fraction  # doctest: +SKIP
+    >>> ds = campaign.wait()  # doctest: +SKIP
+    """
+
+    def __init__(
+        self,
+        study: Study,
+        store: Location,
+        *,
+        client: Client | str | None,
+        workers: int | None,
+        batch_size: int | None,
+        retry_failed: bool,
+        storage_options: StorageOptions,
+    ) -> None:
+        self._began = time.monotonic()
+        self._stop, self._ended = threading.Event(), threading.Event()
+        self._error: BaseException | None = None
+        self._history: deque[tuple[float, int]] = deque()
+        self._storage_options = storage_options
+        self._writer = Writer(locate(store, storage_options), study)
+        self.study, self.store = study, self._writer.files.location
+        try:
+            self._plan = Plan(self._writer, study, retry_failed=retry_failed)
+            self._driver = Driver(
+                study, self._writer, self._plan, self._stop, self._record, batch_size
+            )
+            self._record("starting")
+            atexit.register(self.cancel)
+            threading.Thread(
+                target=self._work, args=(client, workers), name="ffpdask-campaign", daemon=True
+            ).start()
+        except BaseException:
+            self._writer.close()
+            raise
+
+    def _work(self, client: Client | str | None, workers: int | None) -> None:
+        try:
+            # The writer closes first: results are safe before the cluster is waited for.
+            with ExitStack() as cluster, self._writer:
+                self._driver.copy_shared()
+                if self._plan.to_simulate and not self._stop.is_set():
+                    self._driver.run(cluster.enter_context(connect(client, workers)))
+        except BaseException as error:
+            self._error = error
+        finally:
+            complete = self._plan.done == self._plan.total
+            self._record("error" if self._error else "finished" if complete else "cancelled")
+            self._ended.set()
+            atexit.unregister(self.cancel)
+
+    def _record(self, state: State = "running") -> None:
+        plan, driver, history, now = self._plan, self._driver, self._history, time.monotonic()
+        # The rate counts from the first result, which leaves out start-up and compilation.
+        if driver.simulated and (not history or history[-1][1] != plan.done):
+            history.append((now, plan.done))
+        while len(history) > 2 and now - history[1][0] > _RATE_OVER:
+            history.popleft()
+        span = now - history[0][0] if history else 0.0
+        self._progress = Progress(
+            state,
+            done=plan.done - (self._writer.buffered if state == "error" else 0),
+            total=plan.total,
+            failed=plan.failed,
+            simulated=driver.simulated,
+            rate=(plan.done - history[0][1]) / span if span > 0.5 else 0.0,
+            elapsed=now - self._began,
+            workers=driver.threads,
+        )
+
+    @property
+    def progress(self) -> Progress:
+        """How far it has got."""
+        if self.done():
+            return self._progress
+        return replace(self._progress, elapsed=time.monotonic() - self._began)
+
+    def done(self) -> bool:
+        """Whether it has ended: finished, cancelled or stopped by an error."""
+        return self._ended.is_set()
+
+    def open(self) -> "xr.Dataset":
+        """The runs stored so far, as `ffpdask.open` gives them."""
+        return open_store(self.store, storage_options=self._storage_options)
+
+    def wait(self, timeout: float | None = None, *, progress: bool = False) -> "xr.Dataset":
+        """Wait for the end, and return the dataset. Interrupting the wait does not cancel.
+
+        Parameters
+        ----------
+        timeout
+            The most seconds to wait.
+        progress
+            Whether to show a progress bar meanwhile, or lines in a log.
+
+        Raises
+        ------
+        TimeoutError
+            If the time is up. The campaign goes on.
+        FfpdaskError
+            Whatever stopped the campaign.
+        """
+        deadline = time.monotonic() + (float("inf") if timeout is None else timeout)
+        with ExitStack() as stack:
+            show = stack.enter_context(display()) if progress else lambda _: None
+            while not self.done():
+                show(self.progress)
+                if (left := deadline - time.monotonic()) <= 0:
+                    raise TimeoutError(f"After {timeout:g} s the campaign is at {self.progress}.")
+                self._ended.wait(min(left, 0.25))
+            show(self.progress)
+        if self._error is not None:
+            raise self._error
+        return self.open()
+
+    def cancel(self) -> None:
+        """Stop, and return once what has arrived is stored. Submitting again carries on."""
+        self._stop.set()
+        while not self._ended.wait(0.25):  # Windows cannot interrupt a wait without a timeout.
+            pass
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.cancel()
+
+    def _summary(self) -> str:
+        return f"{self.progress}" + (f": {self._error}" if self._error else "")
+
+    def __repr__(self) -> str:
+        return f"<Campaign {self.store}: {self._summary()}>"
+
+    def _repr_html_(self) -> str:
+        error = f"<pre>{html.escape(str(self._error))}</pre>" if self._error else ""
+        title = f"<b>Campaign</b> <code>{html.escape(self.store)}</code>"
+        return f"<div>{title}{self.progress._repr_html_()}{error}</div>"
+
+
+@contextmanager
+def sigterm_as_exit() -> Iterator[None]:
+    """Let SIGTERM unwind the stack as Ctrl-C does, unless the program has its own use for it."""
+    if (
+        threading.current_thread() is not threading.main_thread()
+        or signal.getsignal(signal.SIGTERM) != signal.SIG_DFL
+    ):
+        yield
+        return
+
+    def leave(number: int, _: object) -> None:
+        signal.signal(signal.SIGTERM, signal.SIG_IGN)  # Batch systems signal more than once.
+        raise SystemExit(128 + number)
+
+    signal.signal(signal.SIGTERM, leave)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)

@@ -1,0 +1,111 @@
+"""The cluster that a campaign runs on: its own, a scheduler's, or a client that it is given."""
+
+import logging
+import platform
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from importlib.metadata import version
+
+import dask
+from dask.system import CPU_COUNT
+from distributed import Client, LocalCluster
+from distributed.comm import inproc
+
+from ffpdask.cluster.environment import MUST_MATCH, environment, require_same
+from ffpdask.errors import FfpdaskError, InputError
+
+_CONNECT_SECONDS = 15
+
+# Dask's housekeeping serves large graphs, and on a small machine it takes time from the runs.
+_QUIET = {
+    "distributed.admin.tick.interval": "500ms",
+    "distributed.admin.system-monitor.interval": "5s",
+    "distributed.admin.system-monitor.gil.enabled": False,
+    "distributed.scheduler.active-memory-manager.start": False,
+    "distributed.scheduler.http.routes": [],
+    "distributed.worker.http.routes": [],
+    "distributed.worker.profile.enabled": False,
+}
+
+
+@contextmanager
+def local_client(workers: int | None = None, *, processes: bool = False) -> Iterator[Client]:
+    """A cluster on this machine, with a worker for each core by default.
+
+    The engines release the GIL, so threads of this process serve as well as processes. They start
+    sooner, compile once, need no ``__main__`` guard and cannot outlive the driver.
+    """
+    workers = workers or CPU_COUNT
+    # Left to itself, Dask names in-process addresses by finding the route to a public host.
+    inproc.global_manager._ip = inproc.global_manager._ip or "127.0.0.1"
+    with ExitStack() as stack:
+        with dask.config.set(_QUIET):
+            cluster = LocalCluster(
+                n_workers=workers if processes else 1,
+                threads_per_worker=1 if processes else workers,
+                processes=processes,
+                memory_limit=0,
+                silence_logs=logging.CRITICAL,
+                dashboard_address="127.0.0.1:0",
+                worker_dashboard_address="127.0.0.1:0",
+                # Without a time to live, workers are not given up for dead after a laptop's sleep.
+                scheduler_kwargs={"dashboard": False, "worker_ttl": "1000 days"},
+            )
+            stack.enter_context(cluster)
+            client = Client(cluster, set_as_default=False)
+            stack.callback(client.close)
+        yield client
+
+
+@contextmanager
+def connect(client: Client | str | None, workers: int | None) -> Iterator[Client]:
+    """A client whose cluster has our versions. One that was passed in is left open."""
+    with ExitStack() as stack:
+        if client is None:
+            yield stack.enter_context(local_client(workers))
+            return
+        if isinstance(client, str):
+            client = _dial(client)
+            stack.callback(client.close, timeout=2)
+        _check_versions(client)
+        yield client
+
+
+def _dial(address: str) -> Client:
+    try:
+        return Client(address, set_as_default=False, timeout=_CONNECT_SECONDS)
+    except ValueError as error:
+        raise InputError(
+            f"{address!r} is not a scheduler's address: {error}. Write tcp://HOST:PORT."
+        ) from error
+    except OSError as error:
+        raise FfpdaskError(
+            f"No Dask scheduler answers at {address}. Check that `dask scheduler` is running "
+            "there and can be reached, or leave the address out to run on this machine."
+        ) from error
+
+
+def _check_versions(client: Client) -> None:
+    """Ask with Dask's own call, which works where ffpdask is missing. Tasks check again."""
+    ours = {name: environment()[name] for name in MUST_MATCH}
+    ours |= {"distributed": version("distributed"), "python": _minor(platform.python_version())}
+    try:
+        found = client.get_versions(packages=list(MUST_MATCH))
+    except (OSError, RuntimeError) as error:
+        raise lost_scheduler() from error
+    workers = {f"The worker at {address}": info for address, info in found["workers"].items()}
+    for where, info in (workers | {"The scheduler": found["scheduler"]}).items():
+        packages = info["packages"]
+        require_same(where, packages | {"python": _minor(packages["python"])}, ours)
+
+
+def _minor(python: str) -> str:
+    return ".".join(python.split(".")[:2])
+
+
+def lost_scheduler() -> FfpdaskError:
+    """The error for a scheduler that has gone."""
+    return FfpdaskError(
+        "The connection to the Dask scheduler was lost. Every run that had arrived is stored. "
+        "Start the cluster again, then run the same command to carry on."
+    )

@@ -1,0 +1,52 @@
+"""The software and the processor that a run is made with."""
+
+import platform
+import sys
+from collections.abc import Mapping
+from contextlib import suppress
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+
+from ffpdask.errors import FfpdaskError
+
+MUST_MATCH = ("ffpdask", "numba", "rebound")
+"""The packages that decide a run's result, and the form in which a paused one travels."""
+
+
+class VersionError(FfpdaskError):
+    """A part of the cluster has other software than the driver."""
+
+
+@cache
+def environment() -> dict[str, str]:
+    """This process's versions and processor, as recorded in a store's provenance."""
+    return {
+        **{name: version(name) for name in (*MUST_MATCH, "llvmlite", "numpy")},
+        "python": platform.python_version(),
+        "platform": f"{sys.platform} {platform.machine()}",
+        "processor": _processor(),
+    }
+
+
+def _processor() -> str:
+    from llvmlite.binding import get_host_cpu_name
+
+    model = platform.processor()
+    with suppress(OSError, StopIteration), Path("/proc/cpuinfo").open() as lines:
+        model = next(line for line in lines if line.startswith("model name")).split(":", 1)[1]
+    return f"{model.strip()} ({get_host_cpu_name()})"
+
+
+def require_same(where: str, theirs: Mapping[str, str | None], ours: Mapping[str, str]) -> None:
+    """Raise unless another process has each of our versions."""
+    differences = [
+        f"{name} {theirs[name]} (here {ours[name]})" if theirs.get(name) else f"no {name}"
+        for name in ours
+        if theirs.get(name) != ours[name]
+    ]
+    if differences:
+        raise VersionError(
+            f"{where} has {', '.join(differences)}. Install the same versions on the scheduler "
+            "and every worker, or give them this image, then run the same command again."
+        )

@@ -1,0 +1,141 @@
+"""How far a campaign has got, and its display in terminals, notebooks and logs."""
+
+import html
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Literal
+
+from rich.console import Console
+from rich.live import Live
+from rich.progress_bar import ProgressBar
+from rich.table import Table
+from rich.text import Text
+
+State = Literal["starting", "running", "finished", "cancelled", "error"]
+
+_LOG_EVERY = 10.0
+
+
+@dataclass(frozen=True)
+class Progress:
+    """A campaign at one moment. A run that several scans share counts once in each.
+
+    Attributes
+    ----------
+    state
+        ``"starting"``, ``"running"``, ``"finished"``, ``"cancelled"`` or ``"error"``.
+    done, total
+        The study's runs that have ended, in this campaign or before it, and all of them.
+    failed
+        Those of ``done`` whose outcome is ``failed``.
+    simulated
+        The distinct runs that this campaign has itself computed.
+    rate
+        Runs a second, lately; 0 until it is known.
+    elapsed
+        Seconds since the campaign began.
+    workers
+        The cluster's threads; None until it has started.
+    """
+
+    state: State
+    done: int
+    total: int
+    failed: int = 0
+    simulated: int = 0
+    rate: float = 0.0
+    elapsed: float = 0.0
+    workers: int | None = None
+
+    @property
+    def fraction(self) -> float:
+        """The share of the runs that have ended, from 0 to 1."""
+        return self.done / self.total if self.total else 0.0
+
+    @property
+    def seconds_left(self) -> float | None:
+        """The time to go at the present rate, if there is one."""
+        return (self.total - self.done) / self.rate if self.rate else None
+
+    def __str__(self) -> str:
+        parts = [f"{self.done:,} of {self.total:,} runs ({int(100 * self.fraction)}%)"]
+        if self.failed:
+            parts.append(f"{self.failed:,} failed")
+        if self.state not in ("starting", "running"):
+            ending = "stopped by an error" if self.state == "error" else self.state
+            parts.append(f"{ending} after {_clock(self.elapsed)}, {self.simulated:,} simulated")
+        elif self.workers == 0:
+            parts.append("waiting for workers")
+        elif self.seconds_left is not None:
+            rate = f"{self.rate:,.0f}" if self.rate >= 10 else f"{self.rate:.2g}"
+            parts.append(f"{rate} runs/s, {_clock(self.seconds_left)} left")
+        elif self.elapsed > 8 and not self.simulated:
+            parts.append("starting (the first use compiles the engine)")
+        else:
+            parts.append("starting")
+        return ", ".join(parts)
+
+    def _repr_html_(self) -> str:
+        bar = f'<progress value="{self.done}" max="{self.total}" style="width:16em"></progress>'
+        return f"<div>{bar} {html.escape(str(self))}</div>"
+
+
+def _clock(seconds: float) -> str:
+    minutes, rest = divmod(round(seconds), 60)
+    return f"{minutes // 60}:{minutes % 60:02}:{rest:02}"
+
+
+Show = Callable[[Progress], None]
+
+
+@contextmanager
+def display() -> Iterator[Show]:
+    """A function that shows progress in the way that suits where we are running."""
+    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    console = Console(stderr=True, force_jupyter=False)
+    if hasattr(shell, "kernel"):
+        yield _notebook()
+    elif console.is_terminal and not console.is_dumb_terminal:
+        with Live(console=console, auto_refresh=False, redirect_stdout=False) as live:
+            yield lambda progress: live.update(_bar(progress, console.width), refresh=True)
+    else:
+        yield _log()
+
+
+def _bar(progress: Progress, columns: int) -> Table:
+    text = Text(str(progress), no_wrap=True, overflow="ellipsis")
+    row = Table.grid(padding=(0, 1))
+    row.add_row(ProgressBar(1, progress.fraction, width=min(max(columns - 66, 5), 30)), text)
+    return row
+
+
+def _notebook() -> Show:
+    from IPython.display import display as show  # Plain HTML needs no widget extension.
+
+    handle = None
+
+    def update(progress: Progress) -> None:
+        nonlocal handle
+        if handle is None:
+            handle = show(progress, display_id=True)
+        else:
+            handle.update(progress)
+
+    return update
+
+
+def _log() -> Show:
+    last = -_LOG_EVERY
+
+    def update(progress: Progress) -> None:
+        nonlocal last
+        ended = progress.state not in ("starting", "running")
+        # Lines thin out, so that a campaign of days leaves a log of pages.
+        if ended or progress.elapsed - last >= min(max(progress.elapsed / 20, _LOG_EVERY), 300):
+            last = progress.elapsed
+            print(time.strftime("%H:%M:%S"), progress, file=sys.stderr, flush=True)
+
+    return update

@@ -1,0 +1,120 @@
+"""A store as it stood at one moment, however its writer goes on."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ffpdask.store.arrays import Array, Index
+from ffpdask.store.files import Files
+from ffpdask.store.root import ROOT, Root, parse_root
+from ffpdask.variables import Outcome
+
+Cell = tuple[int, int]
+"""A configuration's position on the parameter and value axes."""
+
+Tile = tuple[int, int, int]
+"""The index of a chunk of runs. Every array with a value for each run shares it."""
+
+
+def read_table(files: Files, array: Array) -> np.ndarray:
+    """The whole of a small array."""
+    table = array.blank(array.shape)
+    regions = dict(array.regions())
+    contents = files.read_many([array.key(index) for index in regions])
+    for (index, region), data in zip(regions.items(), contents, strict=True):
+        chunk = array.decode(data, index, files.location)
+        table[region] = chunk[tuple(map(slice, table[region].shape))]
+    return table
+
+
+def asked_tiles(outcome: Array, n_seeds: np.ndarray) -> Iterator[Tile]:
+    """The tiles that hold at least one run that a study asks for."""
+    _, rows, width = outcome.chunks
+    longest = np.maximum.reduceat(n_seeds, np.arange(0, n_seeds.shape[1], rows), axis=1)
+    for p, v in np.argwhere(longest).tolist():
+        for s in range(-(-int(longest[p, v]) // width)):
+            yield p, v, s
+
+
+class Snapshot:
+    """The outcomes of every run, kept compressed, and the other results read through them.
+
+    The writer stores a run's outcome last and never changes a finished run. So whatever is read
+    after the outcomes, and masked by them, is whole, and agrees with whatever else is read later.
+    """
+
+    root: Root
+    n_seeds: np.ndarray
+
+    def __init__(self, files: Files) -> None:
+        self.files = files
+        data = files.read(ROOT)
+        for _ in range(5):
+            self._take(parse_root(files, data))
+            # Runs stored under a later root could name a study or a provenance that this lacks.
+            before, data = data, files.read(ROOT)
+            if data == before:
+                break
+
+    def _take(self, root: Root) -> None:
+        self.root = root
+        outcome = root.arrays["outcome"]
+        # A store that is being grown has its tables written before its new shape is committed.
+        self.n_seeds = np.minimum(read_table(self.files, root.arrays["n_seeds"]), outcome.shape[2])
+        tiles = list(asked_tiles(outcome, self.n_seeds))
+        contents = self.files.read_many([outcome.key(tile) for tile in tiles])
+        self._outcomes = {
+            tile: data for tile, data in zip(tiles, contents, strict=True) if data is not None
+        }
+
+    @property
+    def tiles(self) -> list[Tile]:
+        """The tiles that have been written to, in order."""
+        return list(self._outcomes)
+
+    def outcome(self, tile: Tile) -> np.ndarray:
+        """The outcomes in a tile, with the shape of a chunk."""
+        array = self.root.arrays["outcome"]
+        data = self._outcomes.get(tile)
+        return array.blank() if data is None else self._decode(array, data, tile)
+
+    def read(self, name: str, tiles: Sequence[Tile]) -> Iterator[tuple[Tile, np.ndarray]]:
+        """A variable's chunk in each of these tiles that holds a finished run."""
+        array = self.root.arrays[name]
+        outcomes = {tile: self.outcome(tile) for tile in tiles if tile in self._outcomes}
+        outcomes = {tile: outcome for tile, outcome in outcomes.items() if outcome.any()}
+        if name == "outcome":
+            yield from outcomes.items()
+            return
+        contents = self.files.read_many([array.key(tile) for tile in outcomes])
+        for (tile, outcome), data in zip(outcomes.items(), contents, strict=True):
+            chunk = self._decode(array, data, tile)
+            if not array.is_field:
+                chunk = chunk.copy()
+                chunk[self._void(tile, outcome)] = array.fill
+            yield tile, chunk
+
+    def _void(self, tile: Tile, outcome: np.ndarray) -> np.ndarray:
+        """Where a chunk that was just read may hold values that are newer than the snapshot."""
+        void = outcome == Outcome.PENDING.value
+        failed = outcome == Outcome.FAILED.value
+        if failed.any():  # These alone may have been run again since.
+            array = self.root.arrays["outcome"]
+            void |= failed & (
+                self._decode(array, self.files.read(array.key(tile)), tile) != outcome
+            )
+        return void
+
+    def counts(self) -> np.ndarray:
+        """How many of the runs asked for have each outcome, on (parameter, value, outcome)."""
+        counts = np.zeros((*self.n_seeds.shape, len(Outcome)), np.int64)
+        _, rows, width = self.root.arrays["outcome"].chunks
+        for p, v, s in self.tiles:
+            asked = self.n_seeds[p, v * rows : (v + 1) * rows] - s * width
+            for row, (runs, n) in enumerate(zip(self.outcome((p, v, s))[0], asked, strict=False)):
+                counts[p, v * rows + row] += np.bincount(runs[: max(n, 0)], minlength=len(Outcome))
+        counts[..., Outcome.PENDING] += self.n_seeds - counts.sum(axis=-1)
+        return counts
+
+    def _decode(self, array: Array, data: bytes | None, index: Index) -> np.ndarray:
+        return array.decode(data, index, self.files.location)
