@@ -14,7 +14,7 @@ Values = np.ndarray | Iterable[np.ndarray]
 """An array, or its pieces in something that can be gone through more than once."""
 
 _SORTED_AT_ONCE = 1 << 21
-_DIGIT = 16
+_DIGITS = (20, 16, 14, 14)
 
 
 def pieces_of(values: Values) -> Iterable[np.ndarray]:
@@ -116,27 +116,29 @@ def quantiles(
 def order_statistics(pieces: Iterable[np.ndarray], ranks: np.ndarray, n: int) -> np.ndarray:
     """The values that sorting all ``n`` would put at ``ranks``, in bounded memory.
 
-    A large sample is narrowed by radix selection: each pass counts the next 16 bits of the values
+    A large sample is narrowed by radix selection: each pass counts the next few bits of the values
     that share a wanted one's leading bits, until few enough remain to sort.
     """
     leading, ranks = np.zeros(len(ranks), np.uint64), np.array(ranks)
     unknown = 64
-    while n > _SORTED_AT_ONCE and unknown:
-        counts = {bits: np.zeros(1 << _DIGIT, np.int64) for bits in np.unique(leading)}
+    for width in _DIGITS:
+        if n <= _SORTED_AT_ONCE:
+            break
+        counts = {bits: np.zeros(1 << width, np.int64) for bits in np.unique(leading)}
         for piece in pieces:
-            keys = _keys(piece) >> np.uint64(unknown - _DIGIT)
-            groups = keys >> np.uint64(_DIGIT)
+            keys = _keys(piece) >> np.uint64(unknown - width)
+            groups = keys >> np.uint64(width)
             for bits, count in counts.items():
-                digits = keys[groups == bits].astype(np.uint16)
-                count += np.bincount(digits, minlength=len(count))
+                digits = keys[groups == bits] & np.uint64(len(count) - 1)
+                count += np.bincount(digits.astype(np.intp), minlength=len(count))
         sizes = {}
         for i, bits in enumerate(leading.copy()):
             below = np.cumsum(counts[bits])
             digit = int(np.searchsorted(below, min(ranks[i], below[-1] - 1), side="right"))
             ranks[i] -= below[digit] - counts[bits][digit]
-            leading[i] = (int(bits) << _DIGIT) | digit
+            leading[i] = (int(bits) << width) | digit
             sizes[leading[i]] = counts[bits][digit]
-        n, unknown = sum(sizes.values()), unknown - _DIGIT
+        n, unknown = sum(sizes.values()), unknown - width
     if unknown == 0:
         return _values(leading)
     if unknown == 64:

@@ -22,6 +22,7 @@ MEASURES = ("v_inf", "v_kick", "t_eject")
 
 Runs = dict[str, np.ndarray]
 Index = tuple[int, ...]
+Reader = Callable[[Sequence[str]], Iterator[Runs]]
 T = TypeVar("T")
 
 
@@ -95,26 +96,28 @@ class Cell:
     seeds that the piece spans). ``tally`` is valid after one pass.
     """
 
-    def __init__(self, sample: "Sample", index: Index, raw: Iterable[Runs]) -> None:
-        self.index, self.tally = index, Tally()
-        self.whole = isinstance(raw, list)
-        self._sample, self._raw = sample, raw
+    def __init__(self, sample: "Sample", index: Index, raw: Runs | Reader) -> None:
+        self.index, self.tally, self._sample = index, Tally(), sample
         self._limit: float | None = None
-        self._kept = list(self._scan()) if self.whole else None
+        self._source: list[Runs] | Reader = raw if callable(raw) else list(self._scan([raw]))
 
     def __iter__(self) -> Iterator[Runs]:
-        return self._scan() if self._kept is None else iter(self._kept)
+        return self._pieces(self._sample.names)
 
     def values(self, name: str) -> Iterable[np.ndarray]:
         """The values of a variable in the good runs that have one."""
-        pieces = Pieces(lambda: (runs[name][has_value(runs, name)] for runs in self))
-        return list(pieces) if self.whole else pieces
+        names = [n for n in self._sample.names if n in ("outcome", "energy_error", name)]
+        pieces = Pieces(lambda: (r[name][has_value(r, name)] for r in self._pieces(names)))
+        return pieces if callable(self._source) else list(pieces)
 
-    def _scan(self) -> Iterator[Runs]:
+    def _pieces(self, names: Sequence[str]) -> Iterator[Runs]:
+        return self._scan(self._source(names)) if callable(self._source) else iter(self._source)
+
+    def _scan(self, pieces: Iterable[Runs]) -> Iterator[Runs]:
         tally, position = Tally(), 0
         # A live store grows between passes, so later ones stop where the first did.
         limit = math.inf if self._limit is None else self._limit
-        for raw in self._raw:
+        for raw in pieces:
             outcome = raw["outcome"]
             # `Dataset.where` leaves NaN in the runs that it deselects.
             asked = (raw["seed"] < self._sample.n_seeds[self.index]) & (outcome == outcome)
@@ -214,19 +217,19 @@ class Sample:
         together = PIECE // max(self.length, 1)
         for _, members in itertools.groupby(indices, lambda index: sum(index[-1:]) // together):
             group = list(members)
-            for index, raw in zip(group, self._read(group, slice(None)), strict=True):
-                yield Cell(self, index, [raw])
+            for index, raw in zip(group, self._read(group, slice(None), self.names), strict=True):
+                yield Cell(self, index, raw)
 
     def _streamed(self, index: Index, size: int) -> Cell:
         """A configuration that is read again on each pass, ``size`` seeds at a time."""
 
-        def pieces() -> Iterator[Runs]:
+        def pieces(names: Sequence[str]) -> Iterator[Runs]:
             for start in range(0, self.length, size):
                 window = slice(start, start + size)
                 asked = self._seeds(window).min() < self.n_seeds[index]
-                yield self._read([index], window if asked else slice(0))[0]
+                yield self._read([index], window if asked else slice(0), names)[0]
 
-        return Cell(self, index, Pieces(pieces))
+        return Cell(self, index, pieces)
 
     def _seeds(self, window: slice) -> np.ndarray:
         labels = self.ds.variables.get("seed")
@@ -234,7 +237,7 @@ class Sample:
             return np.arange(*window.indices(self.length))
         return np.atleast_1d(computed(labels.isel(seed=window, missing_dims="ignore")).values)
 
-    def _read(self, group: list[Index], window: slice) -> list[Runs]:
+    def _read(self, group: list[Index], window: slice, names: Sequence[str]) -> list[Runs]:
         """Read configurations that differ only along the last dimension."""
         seeds = self._seeds(window)
         where: dict = {**dict(zip(self.dims, group[0], strict=True)), "seed": window}
@@ -245,7 +248,7 @@ class Sample:
             rows = [index[-1] - group[0][-1] for index in group]
             where[self.dims[-1]] = slice(group[0][-1], group[-1][-1] + 1)
             sizes = {self.dims[-1]: rows[-1] + 1, **sizes}
-        parts = {n: v.isel(where, missing_dims="ignore") for n, v in self._variables.items()}
+        parts = {name: self._variables[name].isel(where, missing_dims="ignore") for name in names}
         # `outcome` is written last and read first, so a finished run is never half read.
         parts["outcome"] = computed(parts["outcome"])
         if any(part.chunks for part in parts.values()):

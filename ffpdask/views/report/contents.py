@@ -136,8 +136,9 @@ def _tail_figure(scan: Scan, tails: xr.Dataset) -> Plot:
         f"tails_{scan.name}",
         curve_figures.tails_and_times(scan, tails),
         f"{scan.name}: the survival function of v_kick, with a power law where the tests support "
-        "one; the Kaplan–Meier curve; and the mean v_inf in tenths of the sample, by the Tisserand "
-        "parameter before the first encounter.",
+        "one; the Kaplan–Meier curve; and the mean (circles) and largest (triangles) v_inf in "
+        "tenths of the sample, by the Tisserand parameter before the first encounter. The strict "
+        "bound holds for a light giant on a circular orbit.",
     )
     return _noting_omissions(plot, scan)
 

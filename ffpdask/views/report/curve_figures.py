@@ -27,7 +27,7 @@ def distributions(scan: Scan) -> Figure:
     guides = guides[:: 2 if len(guides) > _GUIDES else 1][:_GUIDES]
     colors = sequence(len(envelope))
     events = int(scan.summary["n_ejected"].max())
-    bins = int(np.clip(np.sqrt(events) / 2.5, 6, 40))
+    bins = int(np.clip(np.sqrt(events) / 2, 8, 45))
     for ax, name in zip(axes, PANELS, strict=True):
         speed = name != "t_eject"
         symbol = axis_label(name, "1", math=True)
@@ -37,7 +37,7 @@ def distributions(scan: Scan) -> Figure:
             finish(ax, empty=_NO_EJECTIONS)
             continue
         # The slowest few ejections reach toward zero, and would take most of a log axis.
-        ends = scan.ds.ffp.quantiles(name, [0.002 * (name == "v_inf"), 1], **scan.options)[name]
+        ends = scan.ds.ffp.quantiles(name, [0.01 * (name == "v_inf"), 1], **scan.options)[name]
         span = float(ends.min()), float(ends.max())
         result = scan.ds.ffp.density(name, bins=bins, range=span, per_dex=not speed, **scan.options)
         edges = np.r_[result["left"], result["right"][-1]]
@@ -95,7 +95,7 @@ def _survival(ax: Axes, scan: Scan, tails: xr.Dataset) -> bool:
 
 
 def _tisserand(ax: Axes, scan: Scan) -> bool:
-    ax.set(xlabel="Tisserand parameter", ylabel=axis_label("mean_v_inf", math=True))
+    ax.set(xlabel="Tisserand parameter", ylabel=axis_label("v_inf", math=True))
     result = scan.ds.ffp.by_tisserand(**scan.options) if "tisserand" in scan.ds else None
     if result is None or not result["n"].any():
         finish(ax, empty="not measured" if scan.summary["n_ejected"].any() else _NO_EJECTIONS)
@@ -103,16 +103,17 @@ def _tisserand(ax: Axes, scan: Scan) -> bool:
     for row, color in _rows(result):
         x, y, error = (row[name].values for name in ("tisserand", "mean_v_inf", "mean_v_inf_err"))
         ax.errorbar(x, y, error, color=color, marker="o", ms=2, lw=0.6)
+        ax.plot(x, row["max_v_inf"], "v", color=color, ms=2, mew=0)
     speeds = np.unique(scan.ds.ffp.envelope()["v_giant"])
     if not (len(speeds) == 1 and (scan.ds.ffp.fields()["e_giant"] == 0).all()):
         return False
-    limits = ax.get_xlim()
-    parameter = np.linspace(*limits, 400)
+    limits = ax.axis()
+    parameter = np.linspace(*limits[:2], 400)
     u = theory.tisserand_speed(parameter, v_giant=speeds[0])
     bound = theory.strict_bound(u, v_giant=speeds[0])
     ax.plot(parameter, bound, color=INK, ls=":")
-    ax.set_xlim(limits)
-    return bool(np.isfinite(bound).any())
+    ax.axis(limits)
+    return bool((bound < limits[3]).any())
 
 
 def _rows(result: xr.Dataset) -> Iterator[tuple[xr.Dataset, str]]:

@@ -1,0 +1,96 @@
+"""Time and memory of the summary: 600,000 runs in the paper's grid, and 1e8 in one configuration.
+
+    python benchmarks/summary.py [--runs 1e8]
+
+The stores are real and their runs are random numbers. The large one repeats one chunk of each
+variable by hard links: it is read and decoded in full, but takes no disk and is cached.
+"""
+
+import argparse
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+from ffpdask.variables import Outcome, blank_results
+
+
+def random_results(n: int, rng: np.random.Generator) -> dict[str, np.ndarray]:
+    results = blank_results(n, 2) | {"provenance": np.zeros(n)}
+    ejected = rng.random(n) < 0.98
+    results["outcome"][:] = np.where(ejected, Outcome.EJECTED, Outcome.BOUND)
+    results["n_ejected"][:] = ejected
+    results["would_hit"][:] = rng.integers(4, size=n)
+    for name, median in (("v_inf", 3), ("v_kick", 5), ("t_eject", 5e3)):
+        results[name][ejected] = median * rng.lognormal(size=ejected.sum())
+    for name in ("energy_error", "planet_error"):
+        results[name][:] = 1e-11 * rng.lognormal(size=n)
+    return results
+
+
+def make_store(path: Path, source: str | dict, seeds: int) -> None:
+    """Write each configuration's first chunk, and link the rest to it."""
+    from ffpdask.store.files import locate
+    from ffpdask.store.writer import Writer
+    from ffpdask.study import load_study
+
+    study, rng = load_study(source, seeds=seeds), np.random.default_rng(0)
+    with Writer(locate(path, None), study) as writer:
+        layout = writer.layout
+        first = np.arange(min(seeds, layout.width))
+        for configuration in study.configurations():
+            writer.add(layout.cell(configuration), first, random_results(len(first), rng))
+    for array in layout.arrays.values():
+        for block in range(1, -(-seeds // layout.width)) if array.per_run else ():
+            os.link(path / array.key((0, 0, 0)), path / array.key((0, 0, block)))
+
+
+def measure(path: str, opener: str) -> None:
+    """Run in a process of its own, so that the peak memory is the summary's."""
+    import dask.array  # noqa: F401  (imports are not what is timed)
+    import psutil
+    import xarray as xr
+    import zarr  # noqa: F401
+
+    import ffpdask.analysis
+
+    open_store = ffpdask.open if opener == "ffpdask.open" else xr.open_zarr
+    start, cpu = time.perf_counter(), time.process_time()
+    runs = int(open_store(path).ffp.summary()["n"].sum())
+    seconds, cpu = time.perf_counter() - start, time.process_time() - cpu
+    if sys.platform == "win32":
+        peak = psutil.Process().memory_info().peak_wset
+    else:
+        import resource
+
+        unit = 1 if sys.platform == "darwin" else 1024
+        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
+    print(json.dumps([runs, seconds, cpu, peak / 1e6]))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--runs", type=float, default=1e8, help="runs in the large store")
+    parser.add_argument("--measure", nargs=2, help=argparse.SUPPRESS)
+    arguments = parser.parse_args()
+    if arguments.measure:
+        return measure(*arguments.measure)
+    print(f"{'runs':>12}  {'opened with':17}{'seconds':>8}{'CPU s':>8}{'peak MB':>9}")
+    with tempfile.TemporaryDirectory() as folder:
+        grid, single = Path(folder, "paper.zarr"), Path(folder, "single.zarr")
+        make_store(grid, "paper", 10_000)
+        make_store(single, {}, int(arguments.runs))
+        cases = [(grid, "ffpdask.open"), (grid, "xarray.open_zarr"), (single, "ffpdask.open")]
+        for path, opener in cases:
+            command = [sys.executable, __file__, "--measure", str(path), opener]
+            runs, seconds, cpu, peak = json.loads(subprocess.check_output(command))
+            print(f"{runs:12,}  {opener:17}{seconds:8.2f}{cpu:8.2f}{peak:9.0f}", flush=True)
+
+
+if __name__ == "__main__":
+    main()

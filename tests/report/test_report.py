@@ -1,0 +1,222 @@
+import re
+import shutil
+import subprocess
+from html.parser import HTMLParser
+
+import matplotlib.image
+import numpy as np
+import pandas as pd
+import pytest
+
+from ffpdask import InputError, theory
+from ffpdask.cli import main
+from ffpdask.store.files import locate
+from ffpdask.store.writer import Writer
+from ffpdask.study import load_study
+from ffpdask.variables import VARIABLES
+from ffpdask.views.report import curve_figures, mean_figures, tables, write_report
+from ffpdask.views.report.blocks import Heading, Table
+from ffpdask.views.report.contents import contents
+from ffpdask.views.report.page import write_page
+from ffpdask.views.report.scan import Scan
+from tests import synthetic
+
+HOSTILE = [
+    "<img src=x onerror=alert(1)>",
+    r"$\oops{$ \input{/etc/hosts} 50% & #1 ~^_",
+    "=HYPERLINK(1)",
+    "../../CON",
+    "[β Pic é 木]\x1b*",
+    "_hidden",
+]
+
+
+class Page(HTMLParser):
+    def __init__(self, path):
+        super().__init__()
+        self.tags, self.text = [], ""
+        self.feed(path.read_text("utf-8"))
+
+    def handle_starttag(self, tag, attrs):
+        self.tags.append((tag, dict(attrs)))
+
+    def handle_data(self, data):
+        self.text += data
+
+
+def scan_of(ds, name):
+    return Scan.of(ds, ds.ffp.summary(), name, {})
+
+
+def names(ds):
+    """What a report would hold, without the cost of saving it."""
+    return {getattr(block, "name", None): block for block in contents(ds, {"warn": False}, 0)}
+
+
+@pytest.fixture(scope="module")
+def hostile(tmp_path_factory):
+    ds = synthetic.catalogue(HOSTILE, seeds=120).assign_coords(parameter=HOSTILE[:1])
+    return write_report(ds, tmp_path_factory.mktemp("report"), title=HOSTILE[0], bootstrap=5)
+
+
+def test_the_page_is_self_contained_and_names_stay_text(hostile):
+    page = Page(hostile)
+    images = [attrs for tag, attrs in page.tags if tag == "img"]
+    assert len(images) == len(list(hostile.parent.glob("figures/*.png"))) >= 3
+    assert all(image["src"].startswith("data:image/png") for image in images)
+    assert not any(tag == "script" or "onerror" in attrs for tag, attrs in page.tags)
+    assert all(name in page.text for name in HOSTILE[:4])
+    for link in (attrs["href"] for tag, attrs in page.tags if tag == "a"):
+        assert link.startswith("#") or (hostile.parent / link).is_file()
+
+
+def test_figures_are_drawn_and_fit_for_print(hostile):
+    for png in hostile.parent.glob("figures/*.png"):
+        pixels = matplotlib.image.imread(png)[..., :3]
+        assert pixels.shape[1] >= 1000
+        assert (np.ptp(pixels, axis=-1) > 0.2).sum() > 1000, f"no data in {png.name}"
+        assert b"/Type3" not in png.with_suffix(".pdf").read_bytes()
+
+
+def test_tables_keep_their_digits_and_run_nothing(hostile):
+    table = pd.read_csv(hostile.parent / "tables/summary.csv")
+    expected = synthetic.catalogue(HOSTILE, seeds=120).ffp.table()
+    assert table["mean_v_inf"].tolist() == pytest.approx(expected["mean_v_inf"].tolist(), rel=1e-14)
+    assert table["label"][2] == "'=HYPERLINK(1)"
+    latex = (hostile.parent / "tables/summary.tex").read_text("utf-8")
+    assert r"\input" not in latex
+    assert r"50\% \& \#1" in latex
+    assert r"{[}$\beta$ Pic é (U+6728)]?{*}" in latex
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
+def test_latex_compiles(hostile, tmp_path):
+    long = pd.DataFrame({"name": HOSTILE * 20, "x": np.geomspace(1e-9, 1e9, 120), "x_err": 0.1})
+    parts = [path.read_text("utf-8") for path in hostile.parent.glob("tables/*.tex")]
+    parts.append(tables.to_latex(Table("long", long, HOSTILE[1])))
+    source = [r"\documentclass{article}\usepackage{longtable}\begin{document}", *parts]
+    (tmp_path / "all.tex").write_text("\n".join([*source, r"\end{document}"]), "utf-8")
+    command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "all.tex"]
+    result = subprocess.run(command, cwd=tmp_path, capture_output=True, errors="replace")
+    assert result.returncode == 0, result.stdout[-2000:]
+
+
+def test_file_names_stay_inside_the_folder_and_apart(tmp_path):
+    frame = pd.DataFrame({"x": [1.0]})
+    blocks = [
+        Heading("h"),
+        *(Table(f"t_{n}", frame, "") for n in ("a", "A", "../a", "木", "x" * 999)),
+    ]
+    write_page(blocks, tmp_path / "index.html", "title", lambda section: None)
+    written = {path.name.lower() for path in tmp_path.glob("tables/*.csv")}
+    assert len(written) == 5
+    assert all(re.fullmatch(r"\w{1,64}\.csv", name, re.ASCII) for name in written)
+
+
+def test_the_curves_and_guides_are_the_statistics():
+    ds = synthetic.dataset({"e_planet_inner": [0, 0.6, 0.9], "m_giant": [1, 10, 75]}, seeds=200)
+    kicks = curve_figures.distributions(scan_of(ds, "e_planet_inner")).axes[2]
+    guides = sorted(line.get_xdata()[0] for line in kicks.lines)
+    assert guides == pytest.approx(theory.circular_envelope(0.8, [0.6, 0.9]))
+    curves = [patch.get_data() for patch in kicks.patches if not patch.get_fill()]
+    assert [np.nansum(c.values * np.diff(c.edges)) for c in curves] == pytest.approx([1, 1, 1])
+
+    times = mean_figures.means(scan_of(ds, "m_giant"), mean_figures.MEANS).axes[1]
+    expected = ds["t_eject"].sel(parameter="m_giant", value=[1, 10, 75]).mean("seed")
+    assert list(times.lines[0].get_ydata()) == pytest.approx(expected.values)
+    x, y = np.log(times.lines[-1].get_data())
+    assert np.diff(y) / np.diff(x) == pytest.approx(-1)
+
+
+def test_a_grid_has_a_heat_map():
+    ds = synthetic.grid(seeds=30, m_giant=(1.0, 5.0), e_giant=(0.5, 0.0))
+    image = names(ds)["grid_grid"].figure.axes[1].images[0].get_array()
+    assert np.array(image) == pytest.approx(ds["v_inf"].mean("seed").values[::-1])
+
+
+def test_further_planets_each_get_rows():
+    table = names(synthetic.dataset({}, seeds=30, further=["saturn"]))["bodies"].frame
+    assert table["body"].tolist() == ["giant", "planet", "saturn"]
+
+
+def test_an_inclination_scan_is_set_against_kozai():
+    ds = synthetic.dataset({"tilt": [20, 60, 80]}, seeds=10)
+    ds = ds.assign_coords(field=("parameter", ["inc_planet"])).assign(inc_giant=0 * ds["m_star"])
+    assert np.nanmax(names(ds)["kozai_tilt"].figure.axes[0].lines[-1].get_ydata()) == pytest.approx(
+        theory.kozai_e_max(80)
+    )
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
+@pytest.mark.parametrize("case", ["no ejections", "no finished runs", "one run", "one cell"])
+def test_a_study_with_little_to_show(case, tmp_path):
+    ds = synthetic.dataset({"m_giant": [2, 20]}, seeds=20, f_eject=case != "no ejections")
+    ds = {
+        "no ejections": ds,
+        "no finished runs": synthetic.unfinished(ds, ds["seed"] >= 0),
+        "one run": ds.isel(seed=[0]),
+        "one cell": ds.isel(parameter=0, value=1),
+    }[case]
+    text = Page(write_report(ds, tmp_path)).text
+    assert ("Provisional" in text) == (case == "no finished runs")
+    assert not re.search(r"\bnan\b", text)
+    assert (tmp_path / "figures/distributions_m_giant.pdf").is_file()
+
+
+@pytest.mark.slow
+def test_the_paper_gets_its_nine_figures_and_every_quoted_value():
+    blocks = names(synthetic.dataset(synthetic.PAPER, seeds=40))
+    numbered = [name[:7] for name in filter(None, blocks) if name.startswith("figure")]
+    assert numbered == [f"figure{i}" for i in range(1, 10)]
+    assert blocks["paper_comparison"].frame["measured"].count() == 46
+    guides = [line.get_xdata()[0] for line in blocks["figure6_e_giant_inner"].figure.axes[2].lines]
+    assert max(guides) == pytest.approx(theory.pericentre_envelope(0.8, 0.9))
+
+
+def test_nothing_that_is_not_a_report_is_overwritten(tmp_path):
+    ds = synthetic.dataset({}, seeds=5)
+    (tmp_path / "index.html").write_text("mine")
+    (tmp_path / "store").mkdir()
+    (tmp_path / "store/zarr.json").touch()
+    for folder, message in [
+        (tmp_path, "not an ffpdask report"),
+        (tmp_path / "index.html", "Cannot write"),
+        (tmp_path / "store/report", "inside a store"),
+    ]:
+        with pytest.raises(InputError, match=message):
+            write_report(ds, folder)
+    assert (tmp_path / "index.html").read_text() == "mine"
+
+
+@pytest.fixture
+def store(tmp_path):
+    runs = synthetic.dataset({}, seeds=30).isel(parameter=0, value=0)
+    with Writer(locate(tmp_path / "runs.zarr", None), load_study({"seeds": 30})) as writer:
+        results = {name: np.zeros(30) for name in writer.layout.arrays}
+        writer.add(
+            (0, 0), np.arange(30), results | {n: runs[n].values for n in VARIABLES if n in runs}
+        )
+    return tmp_path / "runs.zarr"
+
+
+def command(*args):
+    with pytest.raises(SystemExit) as stopped:
+        main(list(map(str, args)))
+    return stopped.value.code
+
+
+def test_the_summary_command_selects_a_body(store, capsys):
+    assert command("summary", store, "--format", "csv", "--body", "giant") == 0
+    assert capsys.readouterr().out.splitlines()[1].startswith("system,0.0,giant,30,0.0,")
+    assert command("summary", store, "--body", "moon") == 2
+    assert "choose from giant, planet" in capsys.readouterr().err
+
+
+@pytest.mark.slow
+def test_the_report_command_can_be_run_again(store, tmp_path, capsys):
+    for options in ([], ["--body", "planet"]):
+        assert command("report", store, "-o", tmp_path / "out", *options) == 0
+        assert capsys.readouterr().out.strip() == str(tmp_path / "out/index.html")
+    assert "describe the body planet" in Page(tmp_path / "out/index.html").text
