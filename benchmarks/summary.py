@@ -7,12 +7,11 @@ variable by hard links: it is read and decoded in full, but takes no disk and is
 """
 
 import argparse
-import json
 import os
-import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -50,8 +49,8 @@ def make_store(path: Path, source: str | dict, seeds: int) -> None:
             os.link(path / array.key((0, 0, 0)), path / array.key((0, 0, block)))
 
 
-def measure(path: str, opener: str) -> None:
-    """Run in a process of its own, so that the peak memory is the summary's."""
+def measure(path: Path, opener: str) -> tuple[int, float, float, float]:
+    """Open and summarise; give the runs, the seconds, the CPU seconds and the peak in MB."""
     import dask.array  # noqa: F401  (imports are not what is timed)
     import psutil
     import xarray as xr
@@ -70,25 +69,23 @@ def measure(path: str, opener: str) -> None:
 
         unit = 1 if sys.platform == "darwin" else 1024
         peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
-    print(json.dumps([runs, seconds, cpu, peak / 1e6]))
+    return runs, seconds, cpu, peak / 1e6
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=float, default=1e8, help="runs in the large store")
-    parser.add_argument("--measure", nargs=2, help=argparse.SUPPRESS)
     arguments = parser.parse_args()
-    if arguments.measure:
-        return measure(*arguments.measure)
     print(f"{'runs':>12}  {'opened with':17}{'seconds':>8}{'CPU s':>8}{'peak MB':>9}")
-    with tempfile.TemporaryDirectory() as folder:
+    # A new process for each step, so that a peak of memory is that step's own.
+    pool = ProcessPoolExecutor(1, max_tasks_per_child=1)
+    with tempfile.TemporaryDirectory() as folder, pool:
         grid, single = Path(folder, "paper.zarr"), Path(folder, "single.zarr")
-        make_store(grid, "paper", 10_000)
-        make_store(single, {}, int(arguments.runs))
+        pool.submit(make_store, grid, "paper", 10_000).result()
+        pool.submit(make_store, single, {}, int(arguments.runs)).result()
         cases = [(grid, "ffpdask.open"), (grid, "xarray.open_zarr"), (single, "ffpdask.open")]
         for path, opener in cases:
-            command = [sys.executable, __file__, "--measure", str(path), opener]
-            runs, seconds, cpu, peak = json.loads(subprocess.check_output(command))
+            runs, seconds, cpu, peak = pool.submit(measure, path, opener).result()
             print(f"{runs:12,}  {opener:17}{seconds:8.2f}{cpu:8.2f}{peak:9.0f}", flush=True)
 
 
