@@ -10,6 +10,7 @@ import typer
 
 from ffpdask.cli.dashboard import dashboard
 from ffpdask.cli.init import init
+from ffpdask.cli.kube import kube
 from ffpdask.cli.population import population
 from ffpdask.cli.report import report
 from ffpdask.cli.run import run
@@ -54,6 +55,7 @@ app.command()(summary)
 app.command()(report)
 app.command()(dashboard)
 app.command()(population)
+app.add_typer(kube)
 
 
 def main(args: Sequence[str] | None = None) -> None:

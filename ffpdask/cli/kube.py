@@ -1,0 +1,181 @@
+"""``ffpdask kube``: studies on Kubernetes."""
+
+import sys
+from typing import Annotated, Any
+
+import typer
+
+from ffpdask.errors import InputError
+
+kube = typer.Typer(
+    name="kube", help="Run studies on Kubernetes.", no_args_is_help=True, rich_markup_mode=None
+)
+
+
+def _option(metavar: str, help: str, *names: str, **more: Any) -> Any:
+    return typer.Option(*names, metavar=metavar, help=help, **more)
+
+
+_Study = Annotated[str, typer.Argument(metavar="STUDY", help="A study file, or a preset.")]
+_Seeds = Annotated[str | None, _option("N", "Seeds for each configuration.")]
+_Engine = Annotated[str | None, _option("E", "fast or ias15.")]
+_Retry = Annotated[bool, typer.Option("--retry-failed", help="Run those stored as failed again.")]
+_Image = Annotated[
+    str | None, _option("IMAGE", "From deploy/Dockerfile. [default: ffpdask:VERSION]", "--image")
+]
+_Namespace = Annotated[str | None, _option("NAME", "[default: kubectl's]", "--namespace", "-n")]
+_Workers = Annotated[
+    int | None, _option("N", "Worker pods; with --max-workers, the fewest. [default: 4, or 0]")
+]
+_MaxWorkers = Annotated[int | None, _option("N", "Adapt the number of workers, up to this.")]
+_Cpu = Annotated[int | None, _option("N", "Cores for each worker. [default: 4]")]
+_Memory = Annotated[str | None, _option("SIZE", "Memory for each worker. [default: 2Gi]")]
+_Env = Annotated[list[str] | None, _option("NAME=VALUE", "A variable for every pod. Repeatable.")]
+_PullSecret = Annotated[str | None, _option("NAME", "The Secret for a private registry.")]
+
+
+@kube.command()
+def run(
+    study: _Study,
+    output: Annotated[
+        str, _option("STORE", "A path on this machine, or an s3:// URL.", "--output", "-o")
+    ],
+    image: _Image = None,
+    namespace: _Namespace = None,
+    workers: _Workers = None,
+    max_workers: _MaxWorkers = None,
+    cpu: _Cpu = None,
+    memory: _Memory = None,
+    env: _Env = None,
+    pull_secret: _PullSecret = None,
+    attach: Annotated[
+        str | None, _option("NAME", "Use this DaskCluster, and leave it running.")
+    ] = None,
+    seeds: _Seeds = None,
+    engine: _Engine = None,
+    retry_failed: _Retry = False,
+    quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Show no progress.")] = False,
+) -> None:
+    """Start a cluster, run a study on it from this machine, and delete the cluster.
+
+    After any interruption the same command carries on.
+    """
+    from ffpdask import _api
+    from ffpdask import kube as api
+    from ffpdask.cli.run import _farewell
+    from ffpdask.cli.summary import print_summary
+    from ffpdask.cluster.campaign import sigterm_as_exit
+
+    options = _given(
+        image=image,
+        workers=workers,
+        max_workers=max_workers,
+        cpu=cpu,
+        memory=memory,
+        env=_variables(env),
+        pull_secret=pull_secret,
+    )
+    if attach is not None and options:
+        flag = next(iter(options)).replace("_", "-")
+        raise InputError(f"--{flag} describes a new cluster. Leave it out with --attach.")
+    loaded = _load(study, seeds, engine)
+    with _farewell(), sigterm_as_exit():
+        if not quiet:
+            print("Waiting for the scheduler on Kubernetes.", file=sys.stderr)
+        if attach is None:
+            cluster = api.cluster(namespace=namespace, idle_timeout=600, **options)
+        else:
+            cluster = api.attach(attach, namespace=namespace)
+        with cluster:
+            if not quiet:
+                where = f"{cluster.namespace}/{cluster.name}"
+                print(f"Cluster {where}: {cluster.dashboard_link}", file=sys.stderr)
+            ds = _api.run(
+                loaded,
+                output,
+                client=cluster.scheduler_address,
+                retry_failed=retry_failed,
+                progress=not quiet,
+            )
+    print_summary(ds)
+
+
+@kube.command()
+def manifest(
+    study: _Study,
+    output: Annotated[
+        str | None,
+        _option(
+            "STORE", "A path on the volume, or an s3:// URL. [default: NAME.zarr]", "--output", "-o"
+        ),
+    ] = None,
+    image: _Image = None,
+    name: Annotated[
+        str | None, _option("NAME", "The job's name. [default: ffpdask-STUDY]", "--name")
+    ] = None,
+    namespace: _Namespace = None,
+    workers: _Workers = None,
+    max_workers: _MaxWorkers = None,
+    cpu: _Cpu = None,
+    memory: _Memory = None,
+    env: _Env = None,
+    pull_secret: _PullSecret = None,
+    volume: Annotated[
+        str | None, _option("CLAIM", "The volume for a path. [default: ffpdask-results]")
+    ] = None,
+    create_volume: Annotated[
+        str | None, _option("SIZE", "Include that claim. `kubectl delete -f` then deletes it too.")
+    ] = None,
+    secret: Annotated[
+        str | None, _option("NAME", "The Secret with the keys for S3. [default: ffpdask-s3]")
+    ] = None,
+    seeds: _Seeds = None,
+    engine: _Engine = None,
+    retry_failed: _Retry = False,
+) -> None:
+    """Print a DaskJob that runs a study inside the cluster, without this machine.
+
+    Pipe it to `kubectl apply --server-side -f -`. The job resumes whenever its runner restarts.
+    """
+    from ffpdask.kube import job
+
+    text = job.manifest(
+        _load(study, seeds, engine),
+        output,
+        name=job.name_after(study) if name is None else name,
+        namespace=namespace,
+        image=image,
+        workers=workers,
+        max_workers=max_workers,
+        env=_variables(env),
+        pull_secret=pull_secret,
+        volume=volume,
+        create_volume=create_volume,
+        secret=secret,
+        retry_failed=retry_failed,
+        **_given(cpu=cpu, memory=memory),
+    )
+    print(text, end="")
+
+
+def _load(study: str, seeds: Any, engine: str | None) -> Any:
+    from ffpdask.study import load_study
+
+    loaded = load_study(study, seeds=seeds, engine=engine)
+    for catalogue in loaded.catalogues:
+        print(catalogue, file=sys.stderr)
+    return loaded
+
+
+def _given(**options: Any) -> dict[str, Any]:
+    return {key: value for key, value in options.items() if value is not None}
+
+
+def _variables(pairs: list[str] | None) -> dict[str, str] | None:
+    variables: dict[str, str] = {}
+    for pair in pairs or ():
+        key, equals, value = pair.partition("=")
+        if not equals or key in variables:
+            raise InputError(f"--env {key!r}: give each variable once, as NAME=VALUE.")
+        variables[key] = value
+    return variables or None
