@@ -17,9 +17,11 @@ from bokeh.resources import INLINE
 
 from ffpdask.views.chart import Axis, Chart, Line, literal, shorten
 from ffpdask.views.style import GRID, INK, MUTED
+from ffpdask.views.ticks import log_formatter, log_ticker
 
 FONT = "Helvetica, Arial, sans-serif"
 _MOST_LEGEND_ENTRIES = 16
+_TOOLBAR = ":host { width: fit-content !important; margin-left: auto; background: #fff; }"
 _BOKEH: dict[str, Any] = {"backend": "bokeh"}
 
 Columns = dict[str, list[Any]]
@@ -130,6 +132,7 @@ _GLYPHS: dict[str, dict[str, Any]] = {
         "line_dash": {"field": "line_dash"},
         "line_width": "line_width",
         "line_join": "round",
+        "line_cap": "butt",
     },
     "points": {
         "line_color": "color",
@@ -180,7 +183,7 @@ def _finish(plot: Any, _: hv.Element, *, chart: Chart, legend: bool) -> None:
         minor_tick_out=3,
         major_label_text_color=INK,
         major_label_text_font=FONT,
-        major_label_text_font_size="12px",
+        major_label_text_font_size="13px",
         axis_label_text_color=INK,
         axis_label_text_font=FONT,
         axis_label_text_font_size="13px",
@@ -272,10 +275,8 @@ def _show_axis(
     if axis.ticks is not None:
         drawn.ticker = models.FixedTicker(ticks=list(axis.ticks))
     else:
-        drawn.ticker = models.LogTicker() if axis.log else models.BasicTicker(desired_num_ticks=5)
-    drawn.formatter = (
-        models.LogTickFormatter(min_exponent=3) if axis.log else models.BasicTickFormatter()
-    )
+        drawn.ticker = log_ticker() if axis.log else models.BasicTicker(desired_num_ticks=5)
+    drawn.formatter = log_formatter() if axis.log else models.BasicTickFormatter()
     drawn.major_label_overrides = {
         at: literal(shorten(text)) for at, text in (axis.ticks or {}).items()
     }
@@ -310,6 +311,7 @@ class ChartPane(pn.pane.base.Pane):
         fill = ":host { flex: 1 1 0 !important; height: auto !important; min-height: 0; }"
         figure.update(sizing_mode="stretch_width", margin=0, stylesheets=[fill])
         figure.title.visible = False
+        figure.toolbar.update(autohide=True, stylesheets=[_TOOLBAR])
         ref = (root or figure).ref["id"]
         self._models[ref] = (figure, parent)
         self._shown[ref] = self.object

@@ -34,6 +34,8 @@ _VIEWS: dict[str, type[View]] = {
     "fastest": Fastest,
     "population": overviews.Population,
 }
+_PATIENCE = 0.5
+"""Seconds of work after which the page says that it is working."""
 _WHAT_IF_CONTROLS = ("scan", "kind", "axes", "body")
 
 
@@ -58,7 +60,8 @@ class Dashboard:
         self._what_if: WhatIf | None = None
         self._scene: Scene | None = None
         self._seen: tuple[Reading | None, str] = (None, "")
-        self._stale = self._busy = False
+        self._stale = self._busy = self._closed = False
+        self._ready = asyncio.Event()
 
         self._top, self._notice = theme.markup(), theme.markup()
         self._tabs = theme.control(
@@ -73,10 +76,11 @@ class Dashboard:
             width=112,
             height=28,
             align="center",
+            stylesheets=[theme.CONTROL, theme.DOWNLOAD],
         )
         self._download.label = "Download CSV"
         self._sidebar = Sidebar(self.choose)
-        self._main = theme.box(self._notice)
+        self._main = theme.box(self._notice, css=":host { align-self: start; }")
         self.layout = theme.box(
             self._top,
             theme.row(self._tabs, self._download, css=theme.NAVIGATION),
@@ -87,8 +91,10 @@ class Dashboard:
         self._top.object = self._header()
         if in_page:
             pn.state.on_session_destroyed(self._close)
+            pn.state.onload(self._ready.set)
             self._refresh_soon()
         else:
+            self._ready.set()
             self._compute()()
 
     def follow(self) -> None:
@@ -116,9 +122,17 @@ class Dashboard:
         try:
             while self._stale:
                 self._stale = False
-                show = await asyncio.to_thread(self._compute)
+                work = asyncio.ensure_future(asyncio.to_thread(self._compute))
+                # Panel drops changes made after a browser has the page, but before it has drawn it.
+                await self._ready.wait()
+                if self._closed:
+                    return
+                if not (await asyncio.wait([work], timeout=_PATIENCE))[0]:
+                    self._top.object = self._header(working=True)
+                show = await work
                 with pn.io.hold():
-                    show()
+                    if not self._closed:
+                        show()
         finally:
             self._busy = False
 
@@ -131,6 +145,8 @@ class Dashboard:
             self._timer.stop()  # Nothing tells a notebook's page that it has been closed.
 
     def _close(self, _: object) -> None:
+        self._closed = True
+        self._ready.set()
         if self._what_if is not None:
             self._what_if.abandon()
 
@@ -215,7 +231,7 @@ class Dashboard:
         if self._location is not None:
             self._location.search = choice.to_query()
 
-    def _header(self) -> str:
+    def _header(self, *, working: bool = False) -> str:
         reading, progress = self._feed.reading, ""
         if reading is not None and reading.n_pending:
             done = reading.n_seeds - reading.n_pending
@@ -228,7 +244,8 @@ class Dashboard:
         elif reading is not None:
             progress = f"<span>{reading.n_seeds:,} runs, all finished</span>"
         name = f'<span class="store">{escape(self._feed.name)}</span>'
-        return f'<div class="top"><b>ffpdask</b>{name}{progress}</div>'
+        spinner = '<span class="spinner" title="Working"></span>' * working
+        return f'<div class="top"><b>ffpdask</b>{name}{spinner}{progress}</div>'
 
     async def _csv(self) -> io.BytesIO:
         def write(scene: Scene) -> bytes:

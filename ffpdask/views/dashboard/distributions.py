@@ -24,16 +24,14 @@ _MEANINGS = {
     "t_eject": "time to ejection",
 }
 _SLIDER_STEPS = 400
-_GRID = """
-:host { display: grid !important; gap: 10px; grid-template-columns: 3fr 2fr;
-        grid-template-areas: "main second" "main third" "legend legend"; }
-@container page (max-width: 1150px) {
-  :host { grid-template-columns: 1fr 1fr;
-          grid-template-areas: "main main" "legend legend" "second third"; } }
+_GRID = f"""
+:host {{ grid-template-columns: minmax(0, 3fr) minmax(0, 2fr);
+         grid-template-areas: "main second" "main third" "legend legend"; }}
+{theme.NARROW} {{
+  :host {{ grid-template-columns: repeat(2, minmax(0, 1fr));
+           grid-template-areas: "main main" "legend legend" "second third"; }} }}
 """
-_MAIN = (
-    ":host { grid-area: main; } @container page (max-width: 1150px) { :host { height: 400px; } }"
-)
+_MAIN = f":host {{ grid-area: main; }} {theme.NARROW} {{ :host {{ height: 400px; }} }}"
 
 
 @dataclass(frozen=True)
@@ -72,7 +70,7 @@ class Distributions(View):
             self._legend,
             css=":host { grid-area: legend; }",
         )
-        self.layout = theme.box(*(figure.layout for figure in self._figures), legend, css=_GRID)
+        self.layout = theme.grid(*(figure.layout for figure in self._figures), legend, css=_GRID)
 
     def compute(self, scene: Scene) -> _Result:
         scans, main = _scans(scene), scene.choice.quantity
@@ -147,7 +145,12 @@ def _legend(
     head = [escape(scene.scan.heading), "ejections", f"median {symbol} ({units})"]
     head += [f"P({symbol} &gt; {threshold:g} {units})", "95% interval"]
     head += ["envelope (km/s)"] * look.envelope + ["tail index β", "best model"] * look.tail
-    keys = ["Dashed curves are provisional."] * bool(scene.reading.n_pending or scene.trial)
+    keys = []
+    if any(scan.ask("quantiles", name, 0.5)["provisional"].any() for scan in scans):
+        keys.append("Dashed curves are provisional.")
+        keys += ["Quick ejections finish first, so they lean that way."] * (
+            not scene.choice.unbiased
+        )
     keys += [f"Dotted lines: the analytic envelope of {theme.symbol('v_inf')}."] * look.envelope
     keys += [
         "Thin dark lines: a power law, P(&gt; <i>v</i>) ∝ <i>v</i><sup>−β</sup>, above a fitted "

@@ -16,8 +16,6 @@ from ffpdask.views.dashboard.view import Figure, Scene, Table, View
 from ffpdask.views.replay import describe, replay_charts
 
 _LISTED = 40
-_PANELS = """:host { display: grid !important; gap: 10px;
-                     grid-template-columns: repeat(auto-fit, minmax(360px, 1fr)); }"""
 
 
 class Fastest(View):
@@ -32,7 +30,7 @@ class Fastest(View):
         self._replaying = False
         self._heading, self._caption = theme.markup(), theme.markup()
         self._figures = [Figure(height=330) for _ in range(6)]
-        self._panels = theme.box(*(f.layout for f in self._figures), css=_PANELS, visible=False)
+        self._panels = theme.grid(*(f.layout for f in self._figures), least=420, visible=False)
         self.layout = theme.box(
             theme.card(self._heading, self._table.widget),
             self._caption,

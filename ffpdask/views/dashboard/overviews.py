@@ -20,8 +20,6 @@ from ffpdask.views.scan import of_body
 from ffpdask.views.style import ACCENT
 
 _STACK = ":host { gap: 10px; }"
-_ABREAST = """:host { display: grid !important; gap: 10px;
-                      grid-template-columns: repeat(auto-fit, minmax(330px, 1fr)); }"""
 
 
 class Scaling(View):
@@ -33,7 +31,7 @@ class Scaling(View):
         super().__init__(choose)
         self._figures = [Figure(height=400) for _ in QUANTITIES]
         self._fits = theme.markup()
-        figures = theme.box(*(figure.layout for figure in self._figures), css=_ABREAST)
+        figures = theme.grid(*(figure.layout for figure in self._figures), least=280)
         self.layout = theme.box(theme.card(self._fits), figures, css=_STACK)
 
     def compute(self, scene: Scene) -> tuple[list[Chart], str]:
@@ -47,8 +45,8 @@ class Scaling(View):
                     f"<b>{with_error(f['slope'], f['slope_err'])}</b>",
                     number(f["predicted_slope"], zeros=False),
                     with_error(f["endpoint_slope"], f["endpoint_slope_err"]),
-                    f"{number(f['chi2'])} / {f['dof']}" if f["dof"] else "-",
-                    number(f["p_value"], 2),
+                    f"{f['chi2']:,.1f} / {f['dof']}" if f["dof"] else "-",
+                    "&lt; 0.001" if f["p_value"] < 1e-3 else number(f["p_value"], 2),
                 ]
             )
         head = ["", "slope", "predicted", "end-point slope", "χ² / dof", "p"]
@@ -158,15 +156,14 @@ class Summary(View):
     def show(self, result: tuple[pd.DataFrame, list[str]]) -> None:
         table, caveats = result
         titles = {"parameter": "scan", "value": "value", "label": "name", "status": "status"}
-        titles |= {"n": "runs", "f_eject": theme.symbol("f_eject"), "f_eject_err": "±"}
+        titles |= {"n": "runs", "f_eject": theme.symbol("f_eject")}
         titles["mean_ejections"] = "ejections<br>per system"
         for column in ("mean_v_inf", "mean_v_kick", "max_v_kick", "mean_t_eject"):
             how, _, name = column.partition("_")
             units = "yr" if name == "t_eject" else "km/s"
             titles[column] = f"{how} {theme.symbol(name)}<br>({units})"
-            titles[f"{column}_err"] = "±"
         self._table.show(table, titles)
-        heading = "<h2>Summary<small>The download has every column.</small></h2>"
+        heading = "<h2>Summary<small>Click a title to sort. The download has more.</small></h2>"
         self._notes.object = heading + "".join(
             theme.notice(text)
             if text.startswith("Warning")

@@ -19,10 +19,27 @@ from ffpdask.views.trends import STATISTICS, grids
 _MOST_BUTTONS = 16
 _MOST_LISTED = 150
 _CUTS = (1e-12, 1e-10, 1e-8, ENERGY_CUT, 1e-4, math.inf)
-_AXES = {"log speed": "log_speed", "log time": "log_time", "log P": "log_y"}
+_AXES = {"speed": "log_speed", "time": "log_time", "probability": "log_y"}
 _OVERLAYS = {"envelope": "envelope", "tail fit": "tail"}
 _FIRST = "first to leave"
 _LIST = ":host { max-height: 190px; overflow-y: auto; overflow-x: hidden; }"
+_CARD = f"""
+:host {{ gap: 9px; padding: 10px 14px 14px; }}
+{theme.NARROW} {{
+  :host {{ display: grid !important; gap: 6px 16px; --last: 1; --wide: 2 / -1;
+           grid-template-columns: repeat(auto-fill, minmax(min(190px, 45%), 1fr)); }} }}
+"""
+# Each value's button is underlined in the colour of its curve, which comes as a CSS variable.
+_CHIPS = """
+:host { grid-column: var(--wide); }
+.bk-btn-group { display: grid; grid-template-columns: repeat(auto-fill, minmax(var(--least), 1fr)); }
+:host(.solid) .bk-btn.bk-btn-default { margin: 0; padding: 4px 2px; overflow: hidden; }
+:host(.solid) .bk-btn.bk-btn-default.bk-active {
+  border-color: #c9d1da; background: #f4f6f8; color: inherit;
+  box-shadow: inset 0 -4px var(--curve) !important; }
+""" + "".join(
+    f".bk-btn:nth-child({i + 1}) {{ --curve: var(--c{i}); }}" for i in range(_MOST_BUTTONS)
+)
 
 
 class Sidebar:
@@ -31,14 +48,16 @@ class Sidebar:
     def __init__(self, choose: Callable[..., None]) -> None:
         self._choose, self._syncing = choose, False
         self._scene: Scene | None = None
-        self.slot = theme.box(visible=False)
+        self.slot = theme.box(
+            css=":host { grid-column: 1 / -1; order: var(--last); }", visible=False
+        )
         select, radio, check = widgets.Select, widgets.RadioButtonGroup, widgets.CheckButtonGroup
         new_scan = {"values": None, "against": None, "replay": None}
         make = self._make
         self._widgets = {
             "scan": make(select, lambda v: {"scan": v, **new_scan}, label="Scan"),
             "grid": make(select, lambda v: {"scan": v, **new_scan}, label="Grid"),
-            "values": make(check, self._values, title="Values"),
+            "values": make(check, self._values, title="Values", stylesheets=[_CHIPS]),
             "find": make(widgets.TextInput, None, label="Values", placeholder="Find by name"),
             "list": make(widgets.CheckBoxGroup, self._values, stylesheets=[theme.CONTROL, _LIST]),
             "against": make(select, lambda v: {"against": v}, label="Against"),
@@ -52,8 +71,10 @@ class Sidebar:
                 options=list(QUANTITIES),
             ),
             "kind": make(radio, lambda v: {"kind": v}, title="Curves", options=list(KINDS)),
-            "axes": make(check, lambda v: _flags(_AXES, v), options=_AXES),
-            "overlays": make(check, lambda v: _flags(_OVERLAYS, v), options=_OVERLAYS),
+            "axes": make(check, lambda v: _flags(_AXES, v), title="Log axes", options=_AXES),
+            "overlays": make(
+                check, lambda v: _flags(_OVERLAYS, v), title="Overlays", options=_OVERLAYS
+            ),
             "bins": make(
                 widgets.IntSlider, lambda v: {"bins": v}, label="Bins", start=BINS[0], end=BINS[-1]
             ),
@@ -68,14 +89,14 @@ class Sidebar:
         }
         self._widgets["find"].param.watch(lambda _: self._narrow(), "value_input")
         first, *rest = self._widgets.values()
-        self.layout = theme.card(first, self.slot, *rest, css=":host { gap: 11px; padding: 14px; }")
+        self.layout = theme.card(first, self.slot, *rest, css=_CARD)
 
     def _make(
         self, kind: type, changes: Callable[[Any], dict] | None, title: str = "", **params: Any
     ) -> Any:
         if title:
-            caption = f':host::before {{ content: "{title}"; display: block; line-height: 22px; }}'
-            params["stylesheets"] = [theme.CONTROL, caption]
+            caption = f':host::before {{ content: "{title}"; display: block; }}'
+            params["stylesheets"] = [theme.CONTROL, caption, *params.get("stylesheets", ())]
         widget = theme.control(kind, visible=False, **params)
 
         def changed(event: Any) -> None:
@@ -128,7 +149,11 @@ class Sidebar:
         if "values" in wanted and not scan.is_single:
             if len(scan.values) <= _MOST_BUTTONS:
                 options = dict(zip(scan.names, scan.values, strict=True))
-                states["values"] = {"options": options, "value": list(scene.values)}
+                states["values"] = {
+                    "options": options,
+                    "value": list(scene.values),
+                    "styles": _chip_styles(scene),
+                }
             else:
                 hint = f"Find among {len(scan.values):,}"
                 states |= {"find": {"placeholder": hint}, "list": self._listed(scene)}
@@ -149,6 +174,13 @@ class Sidebar:
             with pn.io.hold():
                 self._widgets["list"].param.update(**self._listed(self._scene))
             self._syncing = False
+
+
+def _chip_styles(scene: Scene) -> dict[str, str]:
+    scan, shown = scene.scan, scene.scan.pick(scene.values)
+    colors = zip(shown.values, shown.colors, strict=True)
+    least = min(max(14 + 7 * max(map(len, scan.names)), 40), 190)
+    return {"--least": f"{least}px"} | {f"--c{scan.values.index(v)}": color for v, color in colors}
 
 
 def _flags(names: dict[str, str], chosen: list[str]) -> dict[str, bool]:

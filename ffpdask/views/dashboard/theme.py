@@ -15,20 +15,21 @@ _TEXT = f"""
 h2 {{ margin: 0; font-size: 16px; font-weight: 600; }}
 h2 small, .muted {{ color: {MUTED}; font-size: 12px; font-weight: 400; }}
 h2 small {{ margin-left: 8px; }}
-h3 {{ margin: 6px 0 0; font-size: 11px; letter-spacing: .07em; text-transform: uppercase;
-      color: {MUTED}; }}
+sub, sup {{ line-height: 0; }}
 p {{ margin: 4px 0; overflow-wrap: anywhere; }}
 .notice {{ margin: 0 0 10px; padding: 8px 12px; border-left: 3px solid #e69f00; border-radius: 3px;
            background: #fff7e6; }}
 .badge {{ margin-left: 6px; padding: 1px 7px; border-radius: 9px; background: #fff0cc;
           color: #6b4500; font-size: 11px; white-space: nowrap; }}
-.scroll {{ max-height: 340px; overflow: auto; }}
+.scroll {{ max-height: 420px; overflow: auto; }}
 table {{ width: 100%; border-collapse: collapse; font-variant-numeric: tabular-nums; }}
-th, td {{ padding: 2px 8px; text-align: right; border-bottom: 1px solid {GRID}; }}
+th, td {{ padding: 3px 8px; text-align: right; border-bottom: 1px solid {GRID}; }}
 td {{ white-space: nowrap; }}
 th {{ position: sticky; top: 0; background: #fff; color: {MUTED}; font-weight: 400;
       vertical-align: bottom; }}
-th:first-child, td:first-child {{ padding-left: 0; text-align: left; white-space: normal; }}
+th:first-child, td:first-child {{ padding-left: 0; text-align: left; }}
+td:first-child {{ max-width: 340px; overflow: hidden; text-overflow: ellipsis; }}
+tr:last-child td {{ border-bottom: 0; }}
 .swatch {{ display: inline-block; width: 22px; margin-right: 8px; vertical-align: middle;
            border-top: 3px solid; }}
 .top {{ display: flex; flex-wrap: wrap; gap: 4px 18px; align-items: center; padding: 10px 18px;
@@ -37,18 +38,24 @@ th:first-child, td:first-child {{ padding-left: 0; text-align: left; white-space
 .top .store {{ flex: 1; color: #c5cfdd; overflow-wrap: anywhere; }}
 .bar {{ width: 150px; height: 7px; border-radius: 4px; background: #3a4a6b; overflow: hidden; }}
 .bar div {{ height: 100%; background: #56b4e9; }}
+.spinner {{ width: 12px; height: 12px; border: 2px solid #3a4a6b; border-top-color: #56b4e9;
+            border-radius: 50%; animation: turn 1s steps(8) infinite; }}
+@keyframes turn {{ to {{ transform: rotate(1turn); }} }}
 """
 
 CONTROL = f"""
 :host {{ font-family: {FONT}; font-size: 13px; color: {INK}; }}
-.bk-input {{ font-size: 13px; min-height: 28px; text-overflow: ellipsis; }}
+label, .bk-slider-title, :host::before {{ color: {MUTED}; font-size: 12px; line-height: 20px; }}
+label:has(input) {{ color: {INK}; }}
+.bk-input {{ min-height: 28px; padding-left: 8px; border-color: #c9d1da; font-size: 13px;
+             text-overflow: ellipsis; }}
 .bk-btn-group {{ flex-wrap: wrap; gap: 4px; }}
 .bk-btn, .bk-btn.bk-btn-default, :host(.solid) .bk-btn.bk-btn-default {{
   flex: 1 0 auto; padding: 4px 9px; border: 1px solid #c9d1da; border-radius: 4px !important;
   background: #fff; color: {INK}; font-size: 12px; }}
 .bk-btn.bk-active, :host(.solid) .bk-btn.bk-btn-default.bk-active {{
   border-color: {_BLUE}; background: #e1f0f9; color: #004a75; box-shadow: none !important; }}
-.noUi-connect {{ background: {_BLUE}; }}
+.noUi-connects .noUi-connect {{ background: #8cc3e2 !important; }}
 """
 
 TABS = f"""
@@ -61,10 +68,31 @@ TABS = f"""
 """
 
 TABLE = f"""
-.tabulator {{ font: 13px {FONT}; font-variant-numeric: tabular-nums; }}
-.tabulator .tabulator-header .tabulator-col .tabulator-col-content .tabulator-col-title {{
-  color: {MUTED}; font-weight: 400; }}
-.tabulator .tabulator-row.tabulator-selected {{ background: #e1f0f9 !important; color: {INK}; }}
+:host(.bk-panel-models-tabulator-DataTabulator) {{
+  & .tabulator {{ font: 13px {FONT}; font-variant-numeric: tabular-nums; color: {INK}; }}
+  & .tabulator :is(.tabulator-header, .tabulator-footer, .tabulator-row) {{ border-color: {GRID}; }}
+  & .tabulator .tabulator-header .tabulator-col, & .tabulator-row .tabulator-cell {{
+    border-right: 0; }}
+  & .tabulator-row .tabulator-cell {{ color: {INK}; font-size: 13px; }}
+  & .tabulator .tabulator-header .tabulator-col {{ justify-content: end; }}
+  & .tabulator-col-title {{ padding: 0 0 4px !important; color: {MUTED}; font-size: 13px;
+                            font-weight: 400; }}
+  & .tabulator-col-title sub {{ line-height: 0; }}
+  & .tabulator-col-sorter {{ display: none !important; }}
+  & [aria-sort="ascending"] .tabulator-col-title::after {{ content: " ↑"; color: {_BLUE}; }}
+  & [aria-sort="descending"] .tabulator-col-title::after {{ content: " ↓"; color: {_BLUE}; }}
+  & .tabulator-row.tabulator-selectable:hover {{ background: #f4f6f8 !important; }}
+  & .tabulator-row.tabulator-selected {{ background: #e1f0f9 !important; }}
+  & .tabulator .tabulator-footer .tabulator-page {{
+    padding: 3px 8px; border-color: #c9d1da; background: #fff; font-size: 12px; }}
+  & .tabulator .tabulator-footer .tabulator-page.active {{
+    border-color: {_BLUE}; background: #e1f0f9; color: #004a75; }}
+}}
+"""
+
+DOWNLOAD = """
+.bk-btn, .bk-btn.bk-btn-default, :host(.solid) .bk-btn.bk-btn-default { padding: 0; }
+.bk-btn a { display: block; padding: 0; line-height: 26px; }
 """
 
 PRIMARY = f"""
@@ -76,19 +104,31 @@ NAVIGATION = f"""
 :host {{ flex: none !important; padding: 0 12px 0 7px;
          border-bottom: 1px solid {GRID}; background: #fff; }}
 """
-BODY = """
-:host { display: grid !important; grid-template-columns: 250px minmax(0, 1fr); gap: 10px;
-        align-content: start; padding: 12px; }
-@container page (max-width: 700px) { :host { grid-template-columns: minmax(0, 1fr); } }
+NARROW = "@container page (max-width: 1100px)"
+"""Where the controls move from beside a view to above it."""
+
+BODY = f"""
+:host {{ display: grid !important; grid-template-columns: 250px minmax(0, 1fr); gap: 10px;
+         align-content: start; padding: 12px; }}
+{NARROW} {{ :host {{ grid-template-columns: minmax(0, 1fr); }} }}
 """
 
-CARD = f"padding: 10px 14px; border: 1px solid {GRID}; border-radius: 6px; background: #fff;"
+# Panel ends each column with an invisible button, which would take a cell of a grid.
+_BOX = ":host { min-width: 0; box-sizing: border-box; } .scroll-button { display: none; }"
+_CARD = f"padding: 10px 14px; border: 1px solid {GRID}; border-radius: 6px; background: #fff;"
 
 
 def box(*children: Any, css: str = "", **params: Any) -> pn.Column:
     """A container that CSS lays out, so that it answers to its width with no trip to the server."""
-    sheet = f":host {{ min-width: 0; box-sizing: border-box; }} {css}"
-    return pn.Column(*children, sizing_mode="stretch_width", stylesheets=[sheet], **params)
+    return pn.Column(*children, sizing_mode="stretch_width", stylesheets=[_BOX + css], **params)
+
+
+def grid(*children: Any, least: int = 360, css: str = "", **params: Any) -> pn.Column:
+    """Children side by side, as many to a row as fit at ``least`` pixels, unless ``css`` differs."""
+    columns = f"repeat(auto-fit, minmax(min({least}px, 100%), 1fr))"
+    rules = f":host {{ display: grid !important; gap: 10px; grid-template-columns: {columns}; }}"
+    # The outer box is the one that can be hidden: `visible` loses to an important `display`.
+    return box(box(*children, css=rules + css), **params)
 
 
 def row(*children: Any, css: str = "") -> pn.Row:
@@ -98,7 +138,7 @@ def row(*children: Any, css: str = "") -> pn.Row:
 
 def card(*children: Any, css: str = "", **params: Any) -> pn.Column:
     """A white panel."""
-    return box(*children, css=f":host {{ {CARD} }} {css}", **params)
+    return box(*children, css=f":host {{ {_CARD} }} {css}", **params)
 
 
 def markup(html: str = "", **params: Any) -> pn.pane.HTML:

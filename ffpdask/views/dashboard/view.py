@@ -6,17 +6,20 @@ from dataclasses import dataclass
 from html import escape
 from typing import Any, ClassVar
 
-import numpy as np
 import pandas as pd
 import panel as pn
-from bokeh.models import NumberFormatter
+from bokeh.models import HTMLTemplateFormatter
 
+from ffpdask.analysis.formats import number, with_error
 from ffpdask.views.chart import Chart
 from ffpdask.views.dashboard import theme
 from ffpdask.views.dashboard.choice import Choice
 from ffpdask.views.dashboard.feed import Reading
 from ffpdask.views.draw import ChartPane
 from ffpdask.views.scan import Scan
+
+_WIDEST = 22
+"""The most characters for which a table's column is widened."""
 
 
 @dataclass(frozen=True)
@@ -63,8 +66,8 @@ class Figure:
 
     def __init__(self, css: str = "", height: int = 300) -> None:
         self._heading = theme.markup()
-        # The plot's toolbar shares the heading's line.
-        self._heading.styles = {"margin-bottom": "-26px", "padding-right": "160px", "z-index": "0"}
+        # The plot's toolbar appears over the heading's line, when the pointer comes.
+        self._heading.styles = {"margin-bottom": "-24px"}
         self._pane: ChartPane | None = None
         rules = f":host {{ height: {height}px; padding: 10px 6px 4px 14px; }} {css}"
         self.layout = theme.card(self._heading, css=rules)
@@ -88,7 +91,7 @@ class Table:
             page_size=page_size,
             show_index=False,
             disabled=True,
-            layout="fit_data_fill",
+            layout="fit_columns",
             sizing_mode="stretch_width",
             margin=(6, 0),
             stylesheets=[theme.TABLE],
@@ -96,29 +99,46 @@ class Table:
         )
 
     def show(self, frame: pd.DataFrame, titles: dict[str, str]) -> None:
-        """Show the columns that ``titles`` names, under those titles, which are HTML."""
-        frame = frame[[name for name in titles if name in frame]].reset_index(drop=True)
-        if self.widget.value is not None and frame.equals(self.widget.value):
+        """Show the columns that ``titles`` names, under those titles, which are HTML.
+
+        A number is sorted as a number, and shown as text that is rounded to its error.
+        """
+        names = [name for name in titles if name in frame]
+        numeric = [name for name in names if frame[name].dtype.kind in "if"]
+        texts = {f"{name}_text": _written(frame, name) for name in numeric}
+        shown = frame[names].assign(**texts).reset_index(drop=True)
+        if self.widget.value is not None and shown.equals(self.widget.value):
             return
-        numeric = [str(name) for name in frame.select_dtypes("number")]
+        formatters: dict[str, Any] = {name: {"type": "plaintext"} for name in shown}
+        formatters |= {n: HTMLTemplateFormatter(template=f"<%- {n}_text %>") for n in numeric}
+        least = "8 digits"
+        lengths = {
+            name: max(len(str(cell)) for cell in [least, *texts.get(f"{name}_text", frame[name])])
+            for name in names
+        }
+        shares = {name: min(length, _WIDEST) + 3 for name, length in lengths.items()}
+        align = dict.fromkeys(numeric, "right")
         self.widget.param.update(
-            value=frame,
+            value=shown,
             titles=titles,
-            formatters={name: _formatter(frame, name) for name in frame},
-            text_align=dict.fromkeys(numeric, "right"),
+            hidden_columns=list(texts),
+            formatters=formatters,
+            widths={
+                name: f"{100 * shares[name] / sum(shares.values()):.1f}%" for name in names[1:]
+            },
+            text_align=align,
+            header_align=align,
         )
 
 
-def _formatter(frame: pd.DataFrame, name: Any) -> Any:
-    """Four digits for a column's typical value, and the same decimals for its error."""
-    if name in ("value", "seed") or frame[name].dtype.kind not in "if":
-        return {"type": "plaintext"}
-    sizes = frame[name.removesuffix("_err")].abs()
-    typical = sizes[sizes > 0].median()
-    decimals = 0
-    if frame[name].dtype.kind == "f" and np.isfinite(typical):
-        decimals = int(np.clip(3 - np.floor(np.log10(typical)), 0, 9))
-    return NumberFormatter(format="0,0" + "." * bool(decimals) + "0" * decimals, nan_format="–")
+def _written(frame: pd.DataFrame, name: str) -> list[str]:
+    column = frame[name].tolist()
+    if f"{name}_err" in frame:
+        return list(map(with_error, column, frame[f"{name}_err"]))
+    if name in ("value", "seed"):
+        return [f"{cell:.10g}" for cell in column]
+    whole = frame[name].dtype.kind == "i"
+    return [f"{cell:,.0f}" if whole or cell >= 1000 else number(cell, 4) for cell in column]
 
 
 def html_table(head: Sequence[str], rows: Iterable[Sequence[str]]) -> str:

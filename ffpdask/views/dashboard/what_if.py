@@ -16,7 +16,8 @@ from ffpdask.views.style import axis_label
 _SLOTS = threading.BoundedSemaphore(2)
 """The what-ifs that one server runs at once."""
 
-_FORM = ":host { display: grid !important; grid-template-columns: 1fr 1fr; gap: 4px 8px; }"
+_FORM = """:host { display: grid !important; gap: 2px 8px; align-items: end;
+                   grid-template-columns: repeat(auto-fill, minmax(104px, 1fr)); }"""
 
 
 class WhatIf:
@@ -44,7 +45,9 @@ class WhatIf:
         self.layout = theme.box(
             self._heading,
             self._form,
-            theme.row(self._run, self._cancel, self._clear, css=":host { gap: 4px; }"),
+            theme.row(
+                self._run, self._cancel, self._clear, css=":host { gap: 4px; max-width: 340px; }"
+            ),
             self._status,
             css=":host { gap: 8px; }",
         )
@@ -60,7 +63,13 @@ class WhatIf:
         def fill() -> None:
             self._origin, self._table = origin, table
             self._inputs = {
-                name: theme.control(pn.widgets.TextInput, label=axis_label(name, units), value=text)
+                name: theme.control(
+                    pn.widgets.TextInput,
+                    label=axis_label(name, units),
+                    value=text,
+                    max_length=200,
+                    styles={"grid-column": "span 2"} if len(text) > 12 else {},
+                )
                 for name, (units, text) in fields.items()
             }
             self._form.objects = [*self._inputs.values(), self._seeds]
