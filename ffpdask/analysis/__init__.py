@@ -1,33 +1,27 @@
-"""Statistics of ensembles: plain functions of arrays, and ``ds.ffp``, which this registers."""
+"""Statistics of ensembles: ``ds.ffp``, which this registers, and its fits for plain arrays.
+
+Only the names listed here are public.
+"""
 
 import xarray as xr
 
 from ffpdask.analysis.accessor import Accessor
 from ffpdask.analysis.censoring import KaplanMeier, kaplan_meier
-from ffpdask.analysis.distributions import Density, Exceedance, density, exceedance
-from ffpdask.analysis.estimates import binomial_interval, quantiles
 from ffpdask.analysis.results import BiasWarning
-from ffpdask.analysis.sample import Options, passes_cut
+from ffpdask.analysis.sample import Options
 from ffpdask.analysis.scaling import PowerLaw, fit_power_law
 from ffpdask.analysis.tails import TailFit, fit_tail
 
 __all__ = [
     "Accessor",
     "BiasWarning",
-    "Density",
-    "Exceedance",
     "KaplanMeier",
     "Options",
     "PowerLaw",
     "TailFit",
-    "binomial_interval",
-    "density",
-    "exceedance",
     "fit_power_law",
     "fit_tail",
     "kaplan_meier",
-    "passes_cut",
-    "quantiles",
 ]
 
 xr.register_dataset_accessor("ffp")(Accessor)

@@ -6,7 +6,7 @@ from typing import Any, Unpack
 import pandas as pd
 import xarray as xr
 
-from ffpdask.analysis import curves, encounters, fits, paper, selection
+from ffpdask.analysis import curves, encounters, fits, paper, predictions, selection
 from ffpdask.analysis.sample import MEASURES, Options, Sample
 from ffpdask.analysis.summary import summarise, tabulate
 
@@ -46,6 +46,14 @@ class Accessor:
         three bodies ends at the first loss, so the other planet is ``bound`` at that time.
         """
         return selection.select_body(self._source, name)
+
+    def named(self, name: str) -> xr.Dataset:
+        """The configuration with this ``label``, such as a catalogue's planet. It stays lazy.
+
+        Case and spaces are ignored. A dimension is kept only if the name recurs along it, as in a
+        grid.
+        """
+        return selection.named(self._source, name)
 
     def compact(self) -> xr.Dataset:
         """The dataset without other scans' empty values, sorted by value. It stays lazy."""
@@ -128,10 +136,11 @@ class Accessor:
     def ejection_times(self, *, at: Any = None, **options: Unpack[Options]) -> xr.Dataset:
         """The Kaplan–Meier curve ``remaining``, its ``km_median`` and its ``restricted_mean``.
 
-        Runs without an ejection are censored when they ended, or at ``t_max`` after an early
-        ending. ``plain_mean`` is the paper's mean over ejected runs, which depends on ``t_max``.
+        A run without an ejection is censored at ``t_max``, even if it ended sooner: a planet that
+        has collided, or is ruled to stay, is never ejected. ``plain_mean`` is the paper's mean over
+        the ejected runs, which depends on ``t_max``.
         """
-        sample = Sample(self._ds, ["t_eject", "t_end"], optional=["ended_early"], **options)
+        sample = Sample(self._ds, ["t_eject", "t_end"], **options)
         return curves.ejection_times(sample, at)
 
     def scaling(
@@ -142,7 +151,8 @@ class Accessor:
         ``slope`` is weighted over all positive values; ``endpoint_slope`` joins the first and last,
         as the paper does. Their errors and ``chi2`` allow for the shared seeds. ``x``, ``y`` and
         ``fitted`` hold the points and the line. ``against`` names a field to use in place of
-        ``value``, as a catalogue needs.
+        ``value``, as a catalogue needs. ``predicted_slope`` is that of the Hill speed for ``v_inf``
+        and of the secular time for ``t_eject``, along a scan of a mass or an axis.
         """
         return fits.scaling(self._ds, name.removeprefix("mean_"), against, options)
 
@@ -179,9 +189,18 @@ class Accessor:
 
         It is `theory.circular_envelope` or, for an eccentric giant, `theory.pericentre_envelope`.
         It is NaN outside the formula's domain, where a field that it needs is drawn from a prior,
-        and for a body other than the planet. ``v_strict`` is `theory.strict_bound`.
+        for the giant, and with further planets. ``v_strict`` is `theory.strict_bound`.
         """
-        return encounters.envelope(self._ds)
+        return predictions.envelope(self._ds)
+
+    def kozai(self, **options: Unpack[Options]) -> xr.Dataset:
+        """The planet's highest eccentricity, against `theory.kozai_e_max`.
+
+        ``e_max`` is the median over the runs (at most the first million), and ``inclination`` that
+        of their initial mutual inclinations. The theory needs runs of several ``secular_times``
+        and no close encounter, which ``n_encountered`` counts.
+        """
+        return predictions.kozai(self._ds, options)
 
     def compare_with_paper(self, **options: Unpack[Options]) -> pd.DataFrame:
         """Each value that Kramer & Profumo (2026) quote, beside the one ``measured`` here.

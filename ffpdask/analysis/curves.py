@@ -13,7 +13,6 @@ from ffpdask.analysis.estimates import Moments
 from ffpdask.analysis.results import Column, count, gather, measured, units_of
 from ffpdask.analysis.sample import Cell, Sample
 from ffpdask.errors import InputError
-from ffpdask.variables import Outcome
 
 _N = {"n": count("good runs that have a value")}
 
@@ -136,10 +135,8 @@ def ejection_times(sample: Sample, at: Any) -> xr.Dataset:
 def _lifetimes(cell: Cell, horizon: float, plain: Moments) -> Iterator[tuple[Any, Any]]:
     for runs in cell:
         ejected = runs["ejected"]
-        # An early ending is a ruling that the planet stays, so it is at risk until t_max.
-        stays = np.isin(runs["outcome"], (Outcome.BOUND, Outcome.CAPTURED))
-        stays &= runs.get("ended_early", 0) > 0
-        time = np.select([ejected, stays], [runs["t_eject"], horizon], runs["t_end"])
+        # Censoring a planet when it collides would credit it with the survivors' later ejections.
+        time = np.where(ejected, runs["t_eject"], horizon)
         used = runs["good"] & np.isfinite(time)
         plain.add(time[used & ejected])
         yield time[used], ejected[used]

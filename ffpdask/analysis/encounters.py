@@ -1,4 +1,4 @@
-"""Set the ejections against the slingshot picture, and find the fastest."""
+"""Ejections one by one: their speeds by the Tisserand parameter, and the fastest of them."""
 
 import math
 from typing import Any
@@ -8,40 +8,12 @@ import pandas as pd
 import scipy
 import xarray as xr
 
-from ffpdask import theory
 from ffpdask.analysis.estimates import Moments, head
 from ffpdask.analysis.results import Column, count, gather, measured
 from ffpdask.analysis.sample import MEASURES, PIECE, Cell, Pieces, Sample, has_value
-from ffpdask.analysis.selection import fixed_fields
 from ffpdask.errors import InputError
 
-_ORBIT = ("m_star", "a_giant", "a_ratio", "e_giant", "e_planet")
 _FEWEST_PAIRS = 10
-
-
-def envelope(ds: xr.Dataset) -> xr.Dataset:
-    """See `Accessor.envelope`."""
-    fields = fixed_fields(ds, _ORBIT)
-    m_star, a_giant, x, e_giant, e_planet = (fields[name].values for name in _ORBIT)
-    v_giant = theory.orbital_speed(a_giant, m_star=m_star)
-    if "body" in ds.coords and "body" not in ds.dims and ds["body"].item() != "planet":
-        v_giant = v_giant * np.nan
-    circular = e_giant == 0
-    v_max = np.where(
-        circular,
-        theory.circular_envelope(x, e_planet, v_giant=v_giant),
-        theory.pericentre_envelope(x, e_giant, v_giant=v_giant),
-    )
-    kind = np.where(np.isnan(v_max), "", np.where(circular, "circular", "pericentre"))
-    u = theory.encounter_speed(x, e_planet, v_giant=v_giant)
-    strict = np.where(circular, theory.strict_bound(u, v_giant=v_giant), np.nan)
-    dims = fields["a_ratio"].dims
-    return fields.drop_vars(_ORBIT).assign(
-        v_max=(dims, v_max, Column("analytic envelope of v_inf", "km/s").attrs),
-        kind=(dims, kind.astype(object), Column("which envelope applies").attrs),
-        v_strict=(dims, strict, Column("bound for a light, coplanar giant", "km/s").attrs),
-        v_giant=(dims, v_giant, Column("giant's circular speed", "km/s").attrs),
-    )
 
 
 def by_tisserand(sample: Sample, bins: int) -> xr.Dataset:

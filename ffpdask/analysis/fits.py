@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ffpdask import theory
 from ffpdask.analysis.curves import axis
 from ffpdask.analysis.estimates import head
+from ffpdask.analysis.predictions import predicted_slope, scale_of
 from ffpdask.analysis.results import FLAGS, Column, count, gather, measured, units_of, warn_of_bias
 from ffpdask.analysis.sample import PIECE, Cell, Options, Sample, has_value
 from ffpdask.analysis.scaling import fit_power_law, means_and_covariance
@@ -58,6 +58,7 @@ def scaling(ds: xr.Dataset, name: str, against: str | None, options: Options) ->
     sample = Sample(ds, [name], **options)
     lead, units = sample.dims[:-1], units_of(sample, name)
     x, fields = _abscissa(sample, against)
+    scale = scale_of(sample, name)
     fits = {key: np.full(sample.shape[:-1], column.empty) for key, column in _SCALING.items()}
     mean, error, fitted = np.full((3, *sample.shape), np.nan)
     biased = np.zeros(sample.shape, bool)
@@ -75,9 +76,7 @@ def scaling(ds: xr.Dataset, name: str, against: str | None, options: Options) ->
         biased[at] = [cell.tally.biased for cell in cells]
         for key, value in vars(fit).items():
             fits[key][row] = value
-        fits["predicted_slope"][row] = theory.PREDICTED_SLOPES.get(str(fields[row]), {}).get(
-            name, np.nan
-        )
+        fits["predicted_slope"][row] = predicted_slope(str(fields[row]), x[at], scale[at])
         fits["provisional"][row] = any(cell.tally.n_pending for cell in cells)
         fits["biased"][row] = biased[row].any()
     warn_of_bias(sample, biased)

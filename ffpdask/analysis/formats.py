@@ -9,15 +9,15 @@ import pandas as pd
 def with_error(value: float, error: float, *, compact: bool = False) -> str:
     """A value rounded to its error: ``3.41 ± 0.02``, or ``3.41(2)`` if ``compact``."""
     if not (math.isfinite(value) and math.isfinite(error) and error > 0):
-        return number(value)
+        return number(value, zeros=bool(error != 0))
     place = math.floor(math.log10(error))
     place += error >= 9.5 * 10.0**place
     place -= not compact and error < 1.95 * 10.0**place
     size = math.floor(math.log10(max(abs(value), error)))
     place = max(place, size - 6)
-    power = size if place > 0 or size >= 4 or size < -3 else 0
+    power = size if size >= 4 or size < -3 else 0
     digits = max(power - place, 0)
-    shown, spread = (f"{x / 10.0**power:.{digits}f}" for x in (value, error))
+    shown, spread = (f"{round(x, -place) / 10.0**power:.{digits}f}" for x in (value, error))
     suffix = f"e{power}" if power else ""
     if compact:
         return f"{shown}({int(spread.replace('.', ''))}){suffix}"
@@ -31,6 +31,13 @@ def number(value: float, digits: int = 3, *, zeros: bool = True) -> str:
     mantissa, _, power = f"{value:{'#' * zeros}.{digits}g}".partition("e")
     mantissa = mantissa.rstrip(".")
     return f"{mantissa}e{int(power)}" if power else mantissa
+
+
+def configuration_name(parameter: str = "", value: float = math.nan, label: str = "") -> str:
+    """What a message calls a configuration."""
+    if label or not parameter or math.isnan(value):
+        return label or "the selection"
+    return "the system" if (parameter, value) == ("system", 0) else f"{parameter} = {value:g}"
 
 
 def printable(text: object) -> str:

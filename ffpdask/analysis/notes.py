@@ -1,65 +1,109 @@
 """What a reader of a summary must be told, in plain words."""
 
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
 import pandas as pd
 
+from ffpdask.analysis.formats import configuration_name, number
+from ffpdask.analysis.sample import NOTABLE_SHARE
 from ffpdask.analysis.summary import PLANET_ERROR_LIMIT
 
 _NAMED = 3
 
 
+def overview(table: pd.DataFrame, attrs: Mapping[Any, Any], energy_cut: float | None) -> list[str]:
+    """Sentences on what a summary table covers and leaves out. ``attrs`` are the store's."""
+    total = table.select_dtypes("integer").sum()
+    text = _counted(total["n"])
+    if len(table) > 1:
+        text += f" in {len(table):,} configurations"
+        text += f" of {table['n'].iloc[0]:,}" if table["n"].nunique() == 1 and total["n"] else ""
+    if "t_max" in attrs:
+        unit, years = time_unit(attrs["t_max"])
+        text += f", to at most {number(attrs['t_max'] / years, 6, zeros=False)} {unit}"
+    if "engine" in attrs:
+        text += f", on the {attrs['engine']} engine"
+    if not total["n"]:
+        return [f"{text}."]
+    failed, cut = (f"{total[name]:,}" if total[name] else "none" for name in ("n_failed", "n_cut"))
+    cuts = "the energy cut is off"
+    if energy_cut is not None and math.isfinite(energy_cut):
+        verb = "were" if total["n_cut"] > 1 else "was"
+        cuts = f"{cut} {verb} cut for an energy error above {number(energy_cut, zeros=False)}"
+    return [f"{text}.", f"{failed.capitalize()} failed, and {cuts}."]
+
+
+def time_unit(years: float) -> tuple[str, float]:
+    """The unit in which a time reads best, and its length in years."""
+    units = (("Gyr", 1e9), ("Myr", 1e6), ("kyr", 1e3))
+    return next((unit for unit in units if years >= unit[1]), ("yr", 1.0))
+
+
 def notes(table: pd.DataFrame) -> list[str]:
     """The caveats that apply to a summary table. Those that call for action begin "Warning"."""
     total = table.select_dtypes("integer").sum()
-    found = []
+    return [*_quality(table, total), *_progress(total), *_meaning(table, total)]
+
+
+def is_urgent(note: str) -> bool:
+    """Whether a note says that the numbers may be wrong, or may yet change."""
+    return note.startswith(("Warning", "Provisional"))
+
+
+def _quality(table: pd.DataFrame, total: pd.Series) -> Iterator[str]:
     if table["biased"].any():
         rows = table[table["biased"]]
         worst = ((rows["n_cut"] + rows["n_failed"]) / rows["n"]).max()
-        found.append(
+        yield (
             f"Warning: enough runs were cut or failed (up to {100 * worst:.3g}%) to bias the "
             f"statistics of {_name(rows)}. Cuts fall mostly on long runs and deep encounters; run "
-            "again with a higher `accuracy`."
+            "the study into a new store with a higher `accuracy`."
         )
     if large := total["n_large_planet_error"]:
-        found.append(
-            f"Warning: {_runs(large)} passed the energy cut with a planet_error above "
-            f"{PLANET_ERROR_LIMIT:g}, in {_name(table[table['n_large_planet_error'] > 0])}. They "
-            "are kept, but their speeds may be off by 1% or more."
+        many = (table["n_large_planet_error"] > NOTABLE_SHARE * table["n_good"]).any()
+        yield (
+            f"{'Warning: ' * bool(many)}{_counted(large)} passed the energy cut with a planet_error "
+            f"above {PLANET_ERROR_LIMIT:g}, in {_name(table[table['n_large_planet_error'] > 0])}. "
+            "Such runs are kept, but their speeds may be off by 1% or more."
         )
-    if table["provisional"].any():
-        rule = (
-            "Quick ejections finish first, so the statistics use only the seeds before the first "
-            f"pending one, which leaves out {_runs(total['n_waiting'], 'finished ')} for now."
-            if total["n_waiting"]
-            else "Quick ejections finish first, and may be over-represented."
+
+
+def _progress(total: pd.Series) -> Iterator[str]:
+    if not total["n_pending"]:
+        return
+    text = f"Provisional: {total['n_pending']:,} of {_counted(total['n_seeds'])} pending."
+    if total["n_waiting"]:
+        text += (
+            " Quick ejections finish first, so the statistics use only the seeds before the first "
+            f"pending one, which leaves out {_counted(total['n_waiting'], 'finished run')} for now."
         )
-        found.append(
-            f"Provisional: {total['n_pending']:,} of {_runs(total['n_seeds'])} pending. {rule}"
+    elif total["n"]:
+        text += " Quick ejections finish first, and may be over-represented."
+    yield text
+
+
+def _meaning(table: pd.DataFrame, total: pd.Series) -> Iterator[str]:
+    if total["n_other_first"] and "body" not in table:
+        yield (
+            f"In {_counted(total['n_other_first'])} the first body to leave was not the planet. "
+            "Speeds and times are the first's, whichever it was; select a body for its own."
         )
     if unknown := total["n_unknown_planet_error"]:
-        found.append(f"planet_error was not measured in {_runs(unknown)}.")
+        yield f"planet_error could not be measured in {_counted(unknown)}."
     if total["n_ended_early"] and table["f_would_hit"].notna().any():
-        found.append(
-            f"{_runs(total['n_ended_early'])} ended early as confined or captured, and could have "
-            "hit later: the shares that would have hit are lower limits."
+        yield (
+            f"{_counted(total['n_ended_early'])} ended early, confined or captured, so the shares "
+            "that would have hit are lower limits."
         )
-    return found
-
-
-def configuration_names(table: pd.DataFrame) -> list[str]:
-    """A short name for each row of a table of configurations."""
-    if "parameter" not in table or "value" not in table:
-        return ["the selection"] * len(table)
-    labels = table.get("label", [""] * len(table))
-    return [
-        label or (parameter if (parameter, value) == ("system", 0) else f"{parameter} = {value:g}")
-        for parameter, value, label in zip(table["parameter"], table["value"], labels, strict=True)
-    ]
 
 
 def _name(rows: pd.DataFrame) -> str:
-    more = f" and {len(rows) - _NAMED:,} more" if len(rows) > _NAMED else ""
-    return ", ".join(configuration_names(rows[:_NAMED])) + more
+    keys = [key for key in ("parameter", "value", "label") if key in rows]
+    names = [configuration_name(**row[keys]) for _, row in rows[:_NAMED].iterrows()]
+    return ", ".join(names) + (f" and {len(rows) - _NAMED:,} more" if len(rows) > _NAMED else "")
 
 
-def _runs(n: int, kind: str = "") -> str:
-    return f"{n:,} {kind}run{'' if n == 1 else 's'}"
+def _counted(n: int, noun: str = "run") -> str:
+    return f"{n:,} {noun}{'' if n == 1 else 's'}"

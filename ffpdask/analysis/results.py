@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ffpdask.analysis.formats import configuration_name
 from ffpdask.analysis.sample import Cell, Index, Sample
 from ffpdask.variables import VARIABLES
 
@@ -114,6 +115,5 @@ def _depth_of_caller() -> int:
 def describe(sample: Sample, index: Index) -> str:
     """A configuration's name, for a message."""
     at = sample.frame.isel(dict(zip(sample.dims, index, strict=True)))
-    if "parameter" in at.coords and "value" in at.coords:
-        return f"{at['parameter'].item()!r} = {at['value'].item():g}"
-    return "the selection"
+    keys = [key for key in ("parameter", "value", "label") if key in at.coords]
+    return configuration_name(**{key: at[key].item() for key in keys})

@@ -17,6 +17,9 @@ from ffpdask.variables import ENERGY_CUT, VARIABLES, Outcome
 PIECE = 1 << 20
 """The most runs that are in memory at once."""
 
+NOTABLE_SHARE = 0.01
+"""A larger share of doubtful runs always brings a warning."""
+
 MEASURES = ("v_inf", "v_kick", "t_eject")
 """What is measured of an ejection."""
 
@@ -72,7 +75,7 @@ class Tally:
     def biased(self) -> bool:
         """Whether the runs cut or failed exceed 1%, or could move f_eject by its error."""
         lost = self.n - self.n_good
-        if lost > 0.01 * self.n or not lost:
+        if lost > NOTABLE_SHARE * self.n or not lost:
             return lost > 0
         f = self.n_ejected / self.n_good
         return lost > 1 and lost / self.n * max(f, 1 - f) > math.sqrt(f * (1 - f) / self.n_good)

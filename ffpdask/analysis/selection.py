@@ -1,7 +1,8 @@
-"""Narrow a dataset to one body or to its configurations, and read what they hold fixed."""
+"""Narrow a dataset to one body, one name or its configurations, and read what they hold fixed."""
 
 import difflib
-from collections.abc import Sequence
+import unicodedata
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 import xarray as xr
@@ -23,9 +24,15 @@ def body_names(ds: xr.Dataset) -> list[str]:
     return [str(name) for name in np.atleast_1d(ds["body"].values)]
 
 
+def selected_body(ds: xr.Dataset) -> str | None:
+    """The one body that the dataset follows; None if it follows the first to leave."""
+    return str(ds["body"].item()) if "body" in ds.coords and "body" not in ds.dims else None
+
+
 def select_body(ds: xr.Dataset, name: str) -> xr.Dataset:
     """The dataset with one body's fate in place of the first ejection's; see `Accessor.body`."""
     names = body_names(ds)
+    name = {known.casefold(): known for known in names}.get(str(name).strip().casefold(), name)
     if name not in names:
         close = difflib.get_close_matches(str(name).lower(), names, n=1)
         hint = f" Did you mean {close[0]!r}?" if close else ""
@@ -96,9 +103,39 @@ def _fate_of_one_of_two(ds: xr.Dataset, name: str) -> xr.Variable:
 
 def implied_body(ds: xr.Dataset) -> xr.Dataset:
     """Take ``ds.sel(body=name)`` to mean that body, as its reader would."""
-    if "body_outcome" in ds and "body" in ds.coords and "body" not in ds.dims:
-        return select_body(ds, str(ds["body"].item()))
-    return ds
+    name = selected_body(ds)
+    return select_body(ds, name) if name and "body_outcome" in ds else ds
+
+
+def named(ds: xr.Dataset, name: str) -> xr.Dataset:
+    """The configurations whose label is ``name``; see `Accessor.named`."""
+    labels = computed(ds.variables.get("label", xr.Variable((), "")))
+    known = {_folded(label): str(label) for label in np.unique(labels.values) if label}
+    if not known:
+        raise InputError(
+            "No configuration here has a name. Names come from a catalogue, or a scan's `labels`."
+        )
+    if _folded(name) not in known:
+        close = difflib.get_close_matches(_folded(name), known, n=3, cutoff=0.5)
+        hint = "Did you mean {}?" if close else "The names begin {}."
+        examples = (" or " if close else ", ").join(repr(known[k]) for k in (close or [*known])[:3])
+        raise InputError(f"No configuration is named {name!r}. {hint.format(examples)}")
+    found = labels.copy(data=labels.values == name)
+    if not found.any():
+        found = labels.copy(data=np.vectorize(_folded)(labels.values) == _folded(name))
+    if "n_seeds" in ds.coords:
+        # The same value may be another planet in another scan.
+        ds = ds.assign_coords(n_seeds=computed(ds.variables["n_seeds"]).where(found, 0))
+    keep = {dim: _occupied(found, dim) for dim in found.dims}
+    return ds.isel({dim: at[0] if len(at) == 1 else at for dim, at in keep.items()})
+
+
+def _folded(name: object) -> str:
+    return "".join(unicodedata.normalize("NFKC", str(name)).casefold().split())
+
+
+def _occupied(mask: xr.Variable, dim: Hashable) -> np.ndarray:
+    return np.flatnonzero(mask.any([other for other in mask.dims if other != dim]).values)
 
 
 def compact(ds: xr.Dataset) -> xr.Dataset:
@@ -106,10 +143,7 @@ def compact(ds: xr.Dataset) -> xr.Dataset:
     if "n_seeds" not in ds.coords:
         return ds
     asked = computed(ds.variables["n_seeds"]) > 0
-    keep = {
-        dim: np.flatnonzero(asked.any([other for other in asked.dims if other != dim]).values)
-        for dim in asked.dims
-    }
+    keep = {dim: _occupied(asked, dim) for dim in asked.dims}
     if "value" in keep:
         keep["value"] = keep["value"][np.argsort(ds["value"].values[keep["value"]])]
     return ds.isel(keep)

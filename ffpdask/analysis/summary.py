@@ -17,12 +17,13 @@ PLANET_ERROR_LIMIT = 1e-3
 """A ``planet_error`` above this is large: it can move a typical ``v_inf`` by about 1%."""
 
 FATES = tuple(fate for fate in Outcome if fate not in (Outcome.PENDING, Outcome.FAILED))
+_PLANET = 2  # In `ejected_body`.
 _HITS = {
     "f_would_hit": ("the star or the giant", WouldHit.BOTH),
     "f_would_hit_star": ("the star", WouldHit.STAR),
     "f_would_hit_giant": ("the giant", WouldHit.GIANT),
 }
-_OPTIONAL = (*MEASURES, "n_ejected", "planet_error", "would_hit", "ended_early")
+_OPTIONAL = (*MEASURES, "n_ejected", "ejected_body", "planet_error", "would_hit", "ended_early")
 
 
 def _columns() -> dict[str, Column]:
@@ -43,6 +44,7 @@ def _columns() -> dict[str, Column]:
     return columns | {
         "n_failed": count("runs that failed"),
         "n_cut": count("runs cut for their energy error"),
+        "n_other_first": count("good runs in which the first to leave was not the planet"),
         "n_ended_early": count("good runs stopped by an early ending"),
         "n_large_planet_error": count(f"good runs with planet_error over {PLANET_ERROR_LIMIT:g}"),
         "n_unknown_planet_error": count("good runs whose planet_error was not measured"),
@@ -114,6 +116,8 @@ def _count(runs: Runs) -> dict[str, int]:
     fates = np.bincount(runs["outcome"][good].astype(np.intp), minlength=max(Outcome) + 1)
     counts = {f"n_{fate.name.lower()}": int(fates[fate]) for fate in FATES}
     marks = {"n_failed": runs["outcome"] == Outcome.FAILED}
+    if "ejected_body" in runs:
+        marks["n_other_first"] = good & ~np.isin(runs["ejected_body"], (0, _PLANET))
     if "ended_early" in runs:
         marks["n_ended_early"] = good & (runs["ended_early"] > 0)
     if "planet_error" in runs:
@@ -130,10 +134,8 @@ def _moved(kept: Moments, cut: Moments) -> bool:
     return cut.n > 0 and abs(cut.mean - kept.mean) * cut.n / (cut.n + kept.n) > kept.error
 
 
-def tabulate(result: xr.Dataset, asked: xr.DataArray | None = None) -> pd.DataFrame:
+def tabulate(result: xr.Dataset) -> pd.DataFrame:
     """A result with a row for each configuration, in the study's order and then by value."""
-    if asked is None and "n_seeds" in result.variables:
-        asked = result["n_seeds"] > 0
     dims = next(iter(result.data_vars.values())).dims
     sizes = {dim: result.sizes[dim] for dim in dims}
     leading = ["parameter", "value", "label", "body"]
@@ -145,8 +147,8 @@ def tabulate(result: xr.Dataset, asked: xr.DataArray | None = None) -> pd.DataFr
             for name in dict.fromkeys([*names, *result.data_vars])
         }
     )
-    if asked is not None:
-        table = table[asked.variable.set_dims(sizes).values.ravel()]
+    if "n_seeds" in result.variables:
+        table = table[result["n_seeds"].variable.set_dims(sizes).values.ravel() > 0]
     if "label" in table and not any(table["label"].fillna("")):
         table = table.drop(columns="label")
     if "parameter" in table and "value" in table:

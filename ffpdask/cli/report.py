@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from ffpdask.cli.summary import AllFinished, Body, EnergyCut, Store, open_body
+from ffpdask.cli.summary import AllFinished, Body, EnergyCut, Name, Store, open_body
 from ffpdask.variables import ENERGY_CUT
 
 
@@ -16,6 +16,7 @@ def report(
         Path, typer.Option("--output", "-o", metavar="DIR", help="The folder to write in.")
     ],
     body: Body = None,
+    name: Name = None,
     energy_cut: EnergyCut = ENERGY_CUT,
     all_finished: AllFinished = False,
     bootstrap: Annotated[
@@ -23,10 +24,10 @@ def report(
     ] = 200,
 ) -> None:
     """Write a web page, PDF and PNG figures, and CSV and LaTeX tables."""
-    ds = open_body(store, body)
+    ds = open_body(store, body, name)
 
     from ffpdask.analysis.formats import printable
-    from ffpdask.analysis.notes import notes
+    from ffpdask.analysis.notes import is_urgent, notes
     from ffpdask.cli.summary_table import print_notes
     from ffpdask.views.report import write_report
 
@@ -39,5 +40,5 @@ def report(
         all_finished=all_finished,
     )
     caveats = notes(ds.ffp.table(energy_cut=energy_cut, all_finished=all_finished, warn=False))
-    print_notes([n for n in caveats if n.startswith(("Warning", "Provisional"))], sys.stderr)
+    print_notes(list(filter(is_urgent, caveats)), sys.stderr)
     print(page)

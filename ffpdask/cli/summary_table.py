@@ -1,153 +1,128 @@
-"""Lay the summary out for a terminal of 80 columns or more."""
+"""Choose what the summary shows in a terminal, and print it."""
 
 import shutil
 import sys
 import textwrap
+from collections.abc import Iterator, Mapping
 from typing import TextIO
 
 import pandas as pd
-from rich.cells import cell_len, chop_cells
 from rich.console import Console
 from rich.text import Text
 
 from ffpdask.analysis.formats import number, printable, with_error
+from ffpdask.analysis.notes import is_urgent, time_unit
 from ffpdask.analysis.summary import FATES
+from ffpdask.cli.summary_layout import Group, Row, aligned, lines, split
 
-Columns = dict[tuple[str, str], list[str]]
-"""Cells, by the two lines of their heading."""
-
-_GAP = 2
-_WIDEST_NAME = 16
+_NARROWEST = 48
 
 
-def print_tables(table: pd.DataFrame) -> None:
-    """Print the outcomes, then the speeds and times: as many columns abreast as fit."""
-    width = max(shutil.get_terminal_size().columns, 40)
-    whose = f" ({printable(table['body'].iloc[0])})" if "body" in table and len(table) else ""
-    lines = [
-        *_blocks(f"Outcomes{whose}", table, [_outcomes(table)], width),
-        *_blocks(f"Ejections{whose}", table, _measures(table), width),
-    ]
-    legend = "3.41(2) is 3.41 ± 0.02, one standard error."
-    legend += " * provisional." * bool(table["provisional"].any())
-    legend += " ! may be biased." * bool(table["biased"].any())
+def print_tables(table: pd.DataFrame, sections: Mapping[str, str]) -> None:
+    """Print the outcomes, speeds and times. ``sections`` has a title for each parameter."""
     console = Console(highlight=False, soft_wrap=True)
-    console.print(Text("\n").join([*lines, Text(legend, "dim")]))
+    plain = not console.encoding.startswith("utf")
+    rows, width = list(_rows(table, sections)), _width()
+    # Errors are written out with ± unless that would take another table.
+    layouts = {
+        compact: split([[*_outcomes(table, compact)], [*_measures(table, compact)]], rows, width)
+        for compact in (False, True)
+    }
+    compact = plain or len(layouts[True]) < len(layouts[False])
+    for groups in layouts[compact]:
+        console.print(Text("\n").join([Text(), *lines(groups, rows, width, "-" if plain else "─")]))
+    console.print()
+    for line in _legend(table, compact):
+        console.print(Text(_wrapped(line.replace("±", "+/-") if plain else line), "dim"))
 
 
 def print_notes(notes: list[str], stream: TextIO) -> None:
-    """Print caveats, wrapped only for a terminal so that a log keeps each on one line."""
+    """Print sentences, wrapped unless they go to a log, which keeps each on one line."""
     console = Console(file=stream, highlight=False, soft_wrap=True)
     for note in map(printable, notes):
-        if stream.isatty() or stream is sys.stdout:
-            note = textwrap.fill(note, shutil.get_terminal_size().columns, subsequent_indent="  ")
-        console.print(Text(note, "yellow" if note.startswith("Warning") else ""))
+        text = _wrapped(note) if stream.isatty() or stream is sys.stdout else note
+        console.print(Text(text, "yellow" if is_urgent(note) else ""))
 
 
-def _outcomes(table: pd.DataFrame) -> Columns:
-    columns: Columns = {
-        ("", "n"): _counts(table, "n"),
-        ("", "f_eject"): _measured(table, "f_eject"),
-    }
-    always = ("n_ejected", "n_bound", "n_cut")
-    names = [f"n_{fate.name.lower()}" for fate in FATES]
-    for name in [*names, "n_failed", "n_cut", "n_pending", "n_waiting"]:
-        if name in always or table[name].any():
-            above, _, below = name.removeprefix("n_").rpartition("_")
-            columns[above, below] = _counts(table, name)
-    if table["n_large_planet_error"].any():
-        columns["planet", "error"] = _counts(table, "n_large_planet_error")
-    if (table["mean_ejections"] - table["f_eject"]).abs().max() > 1e-9:
-        columns["ejections", "per system"] = _measured(table, "mean_ejections")
-    if table["f_would_hit"].notna().any():
-        for whom in ("star", "giant"):
-            shares = table[f"f_would_hit_{whom}"]
-            columns["would hit", whom] = ["-" if pd.isna(f) else f"{f:.1%}" for f in shares]
-    return columns
+def _width() -> int:
+    return max(shutil.get_terminal_size().columns, _NARROWEST)
 
 
-def _measures(table: pd.DataFrame) -> list[Columns]:
-    return [
-        {
-            (title, "mean"): _measured(table, f"mean_{name}"),
-            (title, "median"): [number(x) for x in table[f"median_{name}"]],
-            (title, "max"): [number(x) for x in table[f"max_{name}"]],
+def _wrapped(text: str) -> str:
+    return textwrap.fill(text, _width(), subsequent_indent="  ")
+
+
+def _rows(table: pd.DataFrame, sections: Mapping[str, str]) -> Iterator[Row]:
+    for row in table.to_dict("records"):
+        parameter, value = row.get("parameter", ""), row.get("value", float("nan"))
+        marks = "*" * row["provisional"] + "!" * row["biased"]
+        if (parameter, value) == ("system", 0) and len(table) == 1:
+            yield Row("", f"system{marks}")
+        else:
+            name = printable(row.get("label", "")) or number(value, 6, zeros=False)
+            yield Row(printable(sections.get(parameter, parameter)), f"  {name}{marks}")
+
+
+def _outcomes(table: pd.DataFrame, compact: bool) -> Iterator[Group]:
+    def counts(*names: str) -> dict[str, list[str]]:
+        return {
+            name.replace("_", " "): [str(n) for n in table[f"n_{name}"]]
+            for name in names
+            if table[f"n_{name}"].any() or name == "ejected"
         }
-        for name, title in (
-            ("v_inf", "v_inf, km/s"),
-            ("v_kick", "v_kick, km/s"),
-            ("t_eject", "t_eject, yr"),
-        )
-    ]
+
+    if table["n"].nunique() > 1 or table["n_pending"].any():
+        yield Group("runs", {"used": [str(n) for n in table["n"]]} | counts("waiting", "pending"))
+    yield Group("", {"f_eject": _measured(table, "f_eject", compact)})
+    if "body" not in table and (table["mean_ejections"] - table["f_eject"]).abs().max() > 1e-9:
+        yield Group("ejections", {"per run": _measured(table, "mean_ejections", compact)})
+    yield Group("outcomes", counts(*(fate.name.lower() for fate in FATES[:3])))
+    for title, names in (
+        ("collisions", [fate.name.lower() for fate in FATES[3:]]),
+        ("left out", ["failed", "cut"]),
+    ):
+        if columns := counts(*names):
+            yield Group(title, columns)
+    if table["f_would_hit"].notna().any():
+        shares = {whom: table[f"f_would_hit_{whom}"] for whom in ("star", "giant")}
+        yield Group("would hit", {whom: [*map(_percent, f)] for whom, f in shares.items()})
 
 
-def _counts(table: pd.DataFrame, name: str) -> list[str]:
-    return [str(n) for n in table[name]]
+def _measures(table: pd.DataFrame, compact: bool) -> Iterator[Group]:
+    if not table["n_ejected"].any():
+        return
+    for name in ("v_inf", "v_kick", "t_eject"):
+        unit, size = time_unit(table["mean_t_eject"].median()) if name[0] == "t" else ("km/s", 1)
+        columns = {"mean": _measured(table, f"mean_{name}", compact, size)}
+        for key in ("median", "max"):
+            columns[key] = aligned([_plain(x / size) for x in table[f"{key}_{name}"]])
+        yield Group(f"{name} ({unit})", columns)
 
 
-def _measured(table: pd.DataFrame, name: str) -> list[str]:
-    pairs = zip(table[name], table[f"{name}_err"], strict=True)
-    return [with_error(value, error, compact=True) for value, error in pairs]
+def _measured(table: pd.DataFrame, name: str, compact: bool, unit: float = 1.0) -> list[str]:
+    pairs = zip(table[name] / unit, table[f"{name}_err"] / unit, strict=True)
+    return aligned([with_error(value, error, compact=compact) for value, error in pairs])
 
 
-def _row_names(table: pd.DataFrame) -> list[str]:
-    labels = table.get("label", [""] * len(table))
-    values = table.get("value", [float("nan")] * len(table))
-    return [
-        f" {printable(label) or number(value, 6, zeros=False)}{'*' * provisional}{'!' * biased}"
-        for label, value, provisional, biased in zip(
-            labels, values, table["provisional"], table["biased"], strict=True
-        )
-    ]
+def _plain(value: float) -> str:
+    return f"{value:.0f}" if 999.5 <= value < 1e5 else number(value)
 
 
-def _blocks(title: str, table: pd.DataFrame, groups: list[Columns], width: int) -> list[Text]:
-    """One table, or several beneath each other where the columns do not fit abreast."""
-    names = _row_names(table)
-    margin = min(max([len("value"), *map(cell_len, names)]), _WIDEST_NAME)
-    if len(groups) == 1:
-        groups = [{heading: cells} for heading, cells in groups[0].items()]
-    blocks: list[Columns] = [{}]
-    for group in groups:
-        if blocks[-1] and margin + sum(_widths(blocks[-1] | group)) > width:
-            blocks.append({})
-        blocks[-1] |= group
-
-    scans = [printable(scan) for scan in table.get("parameter", [""] * len(table))]
-    lines = [Text(title, "bold")]
-    for columns in blocks:
-        widths = _widths(columns)
-        lines += [Text(line.rstrip(), "bold") for line in _heading(columns, widths, margin)]
-        lines.append(Text("-" * (margin + sum(widths)), "dim"))
-        for i, (scan, name) in enumerate(zip(scans, names, strict=True)):
-            if i == 0 or scan != scans[i - 1]:
-                lines += [Text(part, "cyan") for part in chop_cells(scan, width)]
-            if cell_len(name) > margin:
-                lines += [Text(part) for part in chop_cells(name, width)]
-                name = ""
-            cells = (cells[i].rjust(w) for cells, w in zip(columns.values(), widths, strict=True))
-            lines.append(Text(name + " " * (margin - cell_len(name)) + "".join(cells)))
-        lines.append(Text())
-    return lines
+def _percent(share: float) -> str:
+    if pd.isna(share):
+        return "-"
+    return "<0.1%" if 0 < share < 5e-4 else "100%" if share == 1 else f"{share:.1%}"
 
 
-def _widths(columns: Columns) -> list[int]:
-    """Each column's width, with room for an upper heading that has no neighbour to share."""
-    uppers = [above for above, _ in columns]
-    return [
-        _GAP + max(len(below) - 1, len(above) * (uppers.count(above) == 1), *map(len, cells))
-        for (above, below), cells in columns.items()
-    ]
-
-
-def _heading(columns: Columns, widths: list[int], margin: int) -> list[str]:
-    spans: list[tuple[str, int]] = []
-    for (above, _), width in zip(columns, widths, strict=True):
-        if spans and spans[-1][0] == above:
-            width += spans.pop()[1]
-        spans.append((above, width))
-    return [
-        " " * margin + "".join(above.center(w - _GAP).rjust(w) for above, w in spans),
-        "value".ljust(margin)
-        + "".join(b.rjust(w) for (_, b), w in zip(columns, widths, strict=True)),
-    ]
+def _legend(table: pd.DataFrame, compact: bool) -> Iterator[str]:
+    if table["n_ejected"].any():
+        errors = "3.41(2) is 3.41 ± 0.02, one" if compact else "± is one"
+        yield f"{errors} standard error. Speeds and times are of ejections."
+    elif table["n_good"].any():
+        yield "Nothing was ejected, so there are no speeds or times."
+    if table["f_would_hit"].notna().any():
+        yield "Would hit: runs in which the planet passed through a body (collisions are off)."
+    marks = ["* provisional."] * bool(table["provisional"].any())
+    marks += ["! may be biased."] * bool(table["biased"].any())
+    if marks:
+        yield " ".join(marks)

@@ -15,7 +15,6 @@ from ffpdask.theory.galactic import (
     proper_motion,
 )
 from ffpdask.theory.orbits import (
-    PREDICTED_SLOPES,
     V_JUPITER,
     crossing_eccentricity,
     ejection_energy,
@@ -48,7 +47,6 @@ from ffpdask.theory.slingshot import (
 )
 
 __all__ = [
-    "PREDICTED_SLOPES",
     "V_JUPITER",
     "circular_envelope",
     "crossing_eccentricity",

@@ -11,15 +11,6 @@ GM_SUN = G * KM_S**2
 V_JUPITER = (GM_SUN / 5.2) ** 0.5
 """The circular speed at 5.2 au from one solar mass, 13.06 km/s. The paper rounds it to 13.1."""
 
-PREDICTED_SLOPES = {
-    "m_planet": {"v_inf": 0.0, "v_kick": 0.0, "t_eject": 0.0},
-    "m_giant": {"v_inf": 1 / 3, "v_kick": 1 / 3, "t_eject": -1.0},
-    "m_star": {"v_inf": 1 / 6, "t_eject": 0.5},
-    "a_giant": {"v_inf": -0.5, "v_kick": -0.5, "t_eject": 1.5},
-    "a_ratio": {"t_eject": -1.5},
-}
-"""Power-law indices by field, then by result: speeds follow `hill_speed`, times `secular_time`."""
-
 
 @formula
 def orbital_speed(a: Number, *, m_star: Number = 1.0) -> Number:

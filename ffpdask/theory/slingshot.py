@@ -35,7 +35,10 @@ def tisserand_speed(tisserand: Number, *, v_giant: Number = V_JUPITER) -> Number
 def encounter_speed(
     a_ratio: Number, e_planet: Number, inc: Number = 0.0, *, v_giant: Number = V_JUPITER
 ) -> Number:
-    """The speed ``u`` at which an orbit meets a circular giant, in km/s; NaN for ``T > 3``."""
+    """The speed ``u`` at which an orbit meets a circular giant, in km/s; NaN for ``T > 3``.
+
+    ``T`` is conserved, so this also holds for an orbit that will cross the giant's only later.
+    """
     return tisserand_speed(tisserand(a_ratio, e_planet, inc), v_giant=v_giant)
 
 

@@ -96,16 +96,6 @@ def test_kozai_cycles():
     assert theory.kozai_e_max([60, 90, 120]) == pytest.approx([(7 / 12) ** 0.5, 1, (7 / 12) ** 0.5])
 
 
-@pytest.mark.parametrize("field", ["m_giant", "m_star", "a_giant"])
-def test_predicted_slopes_are_those_of_the_formulas(field):
-    system = {"m_giant": 3.0, "m_star": 1.0, "a_giant": 5.0}
-    system[field] = system[field] * np.array([1, np.e])
-    slopes = theory.PREDICTED_SLOPES[field]
-    assert np.diff(np.log(theory.hill_speed(**system))) == pytest.approx(slopes["v_inf"])
-    times = theory.secular_time(a_ratio=0.8, **system)
-    assert np.diff(np.log(times)) == pytest.approx(slopes["t_eject"])
-
-
 @pytest.mark.filterwarnings("error")
 def test_outside_its_domain_a_formula_is_nan():
     results = [

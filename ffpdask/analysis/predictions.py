@@ -1,0 +1,123 @@
+"""What the theory says of each configuration, from its masses and elements."""
+
+import math
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ffpdask import theory
+from ffpdask.analysis.estimates import head, quantiles
+from ffpdask.analysis.results import Column, count, gather, measured
+from ffpdask.analysis.sample import PIECE, Cell, Options, Runs, Sample, has_value
+from ffpdask.analysis.selection import fixed_fields, selected_body
+
+_ORBIT = ("m_star", "a_giant", "a_ratio", "e_giant", "e_planet")
+_SCALES = ("m_star", "m_giant", "m_planet", "a_giant", "a_ratio")
+_TILTS = ("inc_giant", "inc_planet", "node_giant", "node_planet")
+_SECULAR = ("m_giant", "a_ratio", "e_giant", "a_giant", "m_star")
+
+_KOZAI = {
+    "inclination": Column("median initial mutual inclination", "deg"),
+    **measured("e_max", "median of the planet's highest eccentricity"),
+    "e_max_low": Column("16th percentile of the highest eccentricity"),
+    "e_max_high": Column("84th percentile of the highest eccentricity"),
+    "e_max_theory": Column("Kozai-Lidov maximum at the median inclination"),
+    "difference_percent": Column("e_max over the theory's, less one", "%"),
+    "secular_times": Column("median length of a run, in secular timescales"),
+    "n_encountered": count("runs whose e_max stopped at a close encounter"),
+    "n": count("good runs that have an e_max"),
+}
+
+
+def envelope(ds: xr.Dataset) -> xr.Dataset:
+    """See `Accessor.envelope`."""
+    fields = fixed_fields(ds, _ORBIT)
+    m_star, a_giant, x, e_giant, e_planet = (fields[name].values for name in _ORBIT)
+    v_giant = theory.orbital_speed(a_giant, m_star=m_star)
+    if not _is_the_papers_problem(ds):
+        v_giant = v_giant * np.nan
+    circular = e_giant == 0
+    v_max = np.where(
+        circular,
+        theory.circular_envelope(x, e_planet, v_giant=v_giant),
+        theory.pericentre_envelope(x, e_giant, v_giant=v_giant),
+    )
+    kind = np.where(np.isnan(v_max), "", np.where(circular, "circular", "pericentre"))
+    u = theory.encounter_speed(x, e_planet, v_giant=v_giant)
+    strict = np.where(circular, theory.strict_bound(u, v_giant=v_giant), np.nan)
+    dims = fields["a_ratio"].dims
+    return fields.drop_vars(_ORBIT).assign(
+        v_max=(dims, v_max, Column("analytic envelope of v_inf", "km/s").attrs),
+        kind=(dims, kind.astype(object), Column("which envelope applies").attrs),
+        v_strict=(dims, strict, Column("bound for a light, coplanar giant", "km/s").attrs),
+        v_giant=(dims, v_giant, Column("giant's circular speed", "km/s").attrs),
+    )
+
+
+def _is_the_papers_problem(ds: xr.Dataset) -> bool:
+    """Whether the statistics are of a planet that one giant scatters."""
+    further = any(str(name).startswith("m_") and name not in _SCALES for name in ds.data_vars)
+    return selected_body(ds) in (None, "planet") and not further
+
+
+def scale_of(sample: Sample, name: str) -> np.ndarray:
+    """What a mean should follow in each configuration: the Hill speed or the secular time."""
+    ds = sample.ds
+    known = name in ("v_inf", "t_eject") and set(_SECULAR) <= set(ds)
+    if not (known and _is_the_papers_problem(ds)):
+        return np.full(sample.shape, np.nan)
+    fields = fixed_fields(ds, _SECULAR)
+    system = {key: sample.per_cell(fields.variables[key]) for key in _SECULAR}
+    if name == "t_eject":
+        return theory.secular_time(**system)
+    return theory.hill_speed(system["m_giant"], a_giant=system["a_giant"], m_star=system["m_star"])
+
+
+def predicted_slope(field: str, x: np.ndarray, scale: np.ndarray) -> float:
+    """The index of `scale_of` along a scan of a mass or an axis; NaN if it is no power law.
+
+    It is found from the configurations, so that fields which move with the scanned one count.
+    """
+    x, scale = np.log(x[x > 0]), np.log(scale[x > 0])
+    if field not in _SCALES or len(np.unique(x)) < 2 or np.isnan(scale).any():
+        return math.nan
+    line = np.polynomial.polynomial.polyfit(x, scale, 1)
+    straight = np.allclose(line[0] + line[1] * x, scale, rtol=0, atol=1e-3)
+    return round(float(line[1]), 9) + 0.0 if straight else math.nan
+
+
+def kozai(ds: xr.Dataset, options: Options) -> xr.Dataset:
+    """See `Accessor.kozai`."""
+    names = ["e_max", "t_end", "n_encounters", *_TILTS, *_SECULAR]
+    return gather(Sample(ds, names, **options), _KOZAI, _kozai)
+
+
+def _kozai(cell: Cell) -> dict[str, Any]:
+    rows = (_kozai_columns(runs)[has_value(runs, "e_max")] for runs in cell)
+    e_max, inclination, length, encounters = head(rows, PIECE, width=4).T
+    if not len(e_max):
+        return {}
+    (low, middle, high), errors = quantiles(e_max, [0.16, 0.5, 0.84])
+    expected = theory.kozai_e_max(np.median(inclination))
+    return {
+        "inclination": np.median(inclination),
+        "e_max": middle,
+        "e_max_err": errors[1],
+        "e_max_low": low,
+        "e_max_high": high,
+        "e_max_theory": expected,
+        "difference_percent": 100 * (middle / expected - 1),
+        "secular_times": np.median(length),
+        "n_encountered": np.count_nonzero(encounters),
+        "n": len(e_max),
+    }
+
+
+def _kozai_columns(runs: Runs) -> np.ndarray:
+    giant, planet, node_giant, node_planet = (np.radians(runs[name]) for name in _TILTS)
+    cosine = np.cos(giant) * np.cos(planet)
+    cosine += np.sin(giant) * np.sin(planet) * np.cos(node_planet - node_giant)
+    mutual = np.degrees(np.arccos(np.clip(cosine, -1, 1))).round(9)
+    length = runs["t_end"] / theory.secular_time(**{name: runs[name] for name in _SECULAR})
+    return np.column_stack([runs["e_max"], mutual, length, runs["n_encounters"]])
