@@ -6,7 +6,7 @@ from typing import Any, Unpack
 import pandas as pd
 import xarray as xr
 
-from ffpdask.analysis import curves, encounters, fits, paper, predictions, selection
+from ffpdask.analysis import curves, encounters, fits, overview, paper, predictions, selection
 from ffpdask.analysis.sample import MEASURES, Options, Sample
 from ffpdask.analysis.summary import summarise, tabulate
 
@@ -23,7 +23,10 @@ class Accessor:
         self._source = ds
 
     def __repr__(self) -> str:
-        return f"<ds.ffp: {', '.join(name for name in dir(type(self)) if name[0] != '_')}>"
+        return overview.as_text(self._ds, [n for n in dir(type(self)) if n[0] != "_"])
+
+    def _repr_html_(self) -> str:
+        return overview.as_html(self._ds, [n for n in dir(type(self)) if n[0] != "_"])
 
     @property
     def _ds(self) -> xr.Dataset:
@@ -180,7 +183,7 @@ class Accessor:
     def by_tisserand(self, *, bins: int = 10, **options: Unpack[Options]) -> xr.Dataset:
         """``v_inf`` in equally full bins of the Tisserand parameter, and their rank correlation.
 
-        The bins' edges and the correlation come from at most the first million ejections.
+        The bins and the correlation come from at most the first million ejections.
         """
         return encounters.by_tisserand(Sample(self._ds, ["v_inf", "tisserand"], **options), bins)
 
@@ -197,8 +200,8 @@ class Accessor:
         """The planet's highest eccentricity, against `theory.kozai_e_max`.
 
         ``e_max`` is the median over the runs (at most the first million), and ``inclination`` that
-        of their initial mutual inclinations. The theory needs runs of several ``secular_times``
-        and no close encounter, which ``n_encountered`` counts.
+        of their initial mutual inclinations. ``applies`` is false where most runs met the giant,
+        which ends the record of ``e_max``, or lasted less than one `theory.secular_time`.
         """
         return predictions.kozai(self._ds, options)
 

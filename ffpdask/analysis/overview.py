@@ -1,0 +1,76 @@
+"""A dataset at a glance: what ``ds.ffp`` shows in a terminal and in a notebook."""
+
+from html import escape
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ffpdask.analysis.formats import printable
+from ffpdask.analysis.summary import summarise, tabulate
+from ffpdask.errors import InputError
+
+_MOST_READ = 20_000_000
+_MOST_ROWS = 20
+_MOST_VALUES = 8
+_HEAD = ["parameter", "values", "finished", "ejected"]
+
+
+def as_text(ds: xr.Dataset, methods: list[str]) -> str:
+    """The size and progress of each scan in aligned lines, then what can be called."""
+    title, rows = _describe(ds)
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = ["  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+    return "\n".join([title, *lines, f"Methods: {', '.join(methods)}"])
+
+
+def as_html(ds: xr.Dataset, methods: list[str]) -> str:
+    """The same as a table."""
+    title, rows = _describe(ds)
+    table = "".join(
+        "<tr>"
+        + "".join(f'<{tag} style="text-align:left">{escape(c)}</{tag}>' for c in row)
+        + "</tr>"
+        for i, row in enumerate(rows)
+        for tag in ["td" if i else "th"]
+    )
+    return (
+        f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{escape(title)}</b></p>'
+        f"<table>{table}</table><p>Methods: <code>{', '.join(methods)}</code></p></div>"
+    )
+
+
+def _describe(ds: xr.Dataset) -> tuple[str, list[list[str]]]:
+    """Only outcomes are read, and only if that is quick. Any dataset at all gets an answer."""
+    if "outcome" not in ds or not {"parameter", "value"} <= set(ds.coords):
+        return "ds.ffp", []
+    if ds["outcome"].size > _MOST_READ:
+        return "ds.ffp: too large to count at a glance; see ds.ffp.summary()", []
+    try:
+        table = tabulate(summarise(ds[["outcome"]], energy_cut=None, all_finished=True, warn=False))
+    except InputError:
+        return "ds.ffp", []
+    if not {"parameter", "value"} <= set(table):
+        return "ds.ffp", []
+    runs, pending = int(table["n_seeds"].sum()), int(table["n_pending"].sum())
+    title = f"ds.ffp: {_count(runs, 'run')} in {_count(len(table), 'configuration')}"
+    title += f", {pending:,} pending" if pending else ", all finished"
+    if "t_max" in ds.attrs and "engine" in ds.attrs:
+        title += f" ({printable(ds.attrs['engine'])} engine, t_max = {ds.attrs['t_max']:g} yr)"
+    scans = list(table.groupby("parameter", sort=False))
+    rows = [_row(str(name), scan) for name, scan in scans[:_MOST_ROWS]]
+    rows += [[f"and {len(scans) - _MOST_ROWS:,} more", "", "", ""]] * (len(scans) > _MOST_ROWS)
+    return title, [_HEAD, *rows]
+
+
+def _row(name: str, scan: pd.DataFrame) -> list[str]:
+    labels = scan.get("label", np.full(len(scan), ""))
+    values = [label or f"{value:g}" for label, value in zip(labels, scan["value"], strict=True)]
+    if len(values) > _MOST_VALUES:
+        values = [*values[:3], "...", f"{values[-1]} ({len(values):,} values)"]
+    finished = f"{scan['n'].sum():,} of {scan['n_seeds'].sum():,}"
+    return [printable(name), printable(", ".join(values)), finished, f"{scan['n_ejected'].sum():,}"]
+
+
+def _count(n: int, noun: str) -> str:
+    return f"{n:,} {noun}{'s' * (n != 1)}"
