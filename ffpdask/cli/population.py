@@ -2,6 +2,7 @@
 
 import re
 import sys
+from enum import StrEnum
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -12,6 +13,13 @@ from ffpdask.variables import ENERGY_CUT
 
 if TYPE_CHECKING:
     import xarray as xr
+
+
+class Curve(StrEnum):
+    """What the curves are tabulated against."""
+
+    V_INF = "v_inf"
+    T_E = "t_e"
 
 
 def _option(metavar: str, help: str) -> Any:
@@ -52,6 +60,13 @@ def population(
     efficiency: Annotated[
         str | None, _option("FILE", "A table of t_E_days and efficiency. Default: OGLE's.")
     ] = None,
+    curve: Annotated[
+        Curve | None,
+        typer.Option(
+            case_sensitive=False,
+            help="Print P(v_inf), or the lenses and event rates by t_E, in place of the figures.",
+        ),
+    ] = None,
     format: Annotated[
         Format, typer.Option(case_sensitive=False, help="csv and json hold every digit.")
     ] = Format.TABLE,
@@ -63,6 +78,7 @@ def population(
     from ffpdask.analysis import formats
     from ffpdask.cli.summary_table import print_notes
     from ffpdask.population import Assumptions, estimate, table, weigh
+    from ffpdask.population.listing import curves
     from ffpdask.population.weights import scan_fields
     from ffpdask.study.checks import at
     from ffpdask.study.units import read_quantity
@@ -93,10 +109,12 @@ def population(
     result = estimate(
         ejections, assumptions=assumptions, mass_function=mass_function, efficiency=efficiency
     )
-    if format == Format.TABLE:
+    if format == Format.TABLE and curve:
+        _print_curves(result, curve.value)
+    elif format == Format.TABLE:
         _print_table(result, [] if scan else list(scan_fields(ds)))
     else:
-        rows = table(result).drop(columns="text")
+        rows = curves(result, curve.value) if curve else table(result).drop(columns="text")
         rows = rows.assign(scan=result.attrs["scan"], basis=result.attrs["basis"])
         sys.stdout.write((formats.to_csv if format == Format.CSV else formats.to_json)(rows))
     sys.stdout.flush()
@@ -134,3 +152,14 @@ def _print_table(result: "xr.Dataset", scans: list[str]) -> None:
         listed = ", ".join(others[:8]) + ", ..." * (len(others) > 8)
         notes.append(f"Use --scan for the store's other scans: {listed}.")
     print_notes(notes, sys.stdout)
+
+
+def _print_curves(result: "xr.Dataset", against: str) -> None:
+    from ffpdask.cli.summary_table import print_notes
+    from ffpdask.population.listing import curves, headline
+
+    print_notes([headline(result)], sys.stdout)
+    rows = curves(result, against)
+    units = [result[name].attrs["units"] for name in rows]
+    rows.columns = [rows.columns, [f"({unit})" * (unit != "1") for unit in units]]
+    print(f"\n{rows.to_string(index=False, float_format='{:.4g}'.format, na_rep='-')}")

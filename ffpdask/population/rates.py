@@ -27,7 +27,6 @@ _STEP = 0.05
 _LOG_T = _STEP * np.arange(-80, 81)
 _LOG_T_JUPITER = _STEP * np.arange(-120, 161)
 _SPEEDS = 60 * np.sinh(np.linspace(0, 4.6, 96))
-_FINE_SPEEDS = np.linspace(0, _SPEEDS[-1], 12_000)
 _N_SOURCES = 20
 _LOGIT_STEP = 0.25
 _N_ANGLES = 64
@@ -107,15 +106,17 @@ def _kick_matrix(speeds: np.ndarray, shares: np.ndarray) -> np.ndarray:
     on_sky = np.multiply.outer(speeds, np.sqrt(1 - cos_tilt[6:] ** 2)).reshape(-1, 1)
     cos_turn = np.cos((np.arange(24) + 0.5) * np.pi / 24)
     weights = np.repeat(np.multiply.outer(shares, tilt_share[6:]), cos_turn.size) / cos_turn.size
-    size = _FINE_SPEEDS.size
-    origins = np.empty((_SPEEDS.size, size))
+    spline = CubicSpline(_SPEEDS, np.eye(_SPEEDS.size)).c
+    moments = np.empty((_SPEEDS.size, *spline.shape[:2]))
     for row, speed in enumerate(_SPEEDS):
         before = np.sqrt(np.abs(speed**2 + on_sky**2 - 2 * speed * on_sky * cos_turn)).ravel()
-        place = np.minimum(before / _FINE_SPEEDS[1], size - 1.001)
-        below, part = place.astype(int), place % 1
-        origins[row] = np.bincount(below, weights * (1 - part), size)
-        origins[row] += np.bincount(below + 1, weights * part, size)
-    return origins @ CubicSpline(_SPEEDS, np.eye(_SPEEDS.size))(_FINE_SPEEDS)
+        before = np.minimum(before, _SPEEDS[-1])
+        piece = np.minimum(_SPEEDS.searchsorted(before, "right"), _SPEEDS.size - 1) - 1
+        offset, term = before - _SPEEDS[piece], weights
+        for order in (3, 2, 1, 0):
+            moments[row, order] = np.bincount(piece, term, _SPEEDS.size - 1)
+            term = term * offset
+    return np.tensordot(moments, spline)
 
 
 def _grouped(kicks: ArrayLike, weights: ArrayLike | None) -> tuple[np.ndarray, np.ndarray]:
@@ -130,17 +131,23 @@ def _grouped(kicks: ArrayLike, weights: ArrayLike | None) -> tuple[np.ndarray, n
     return np.sqrt(square[share > 0] / share[share > 0]), share[share > 0] / share.sum()
 
 
-def _jupiter_rate(pairs: _Pairs, density: np.ndarray) -> np.ndarray:
+@lru_cache(maxsize=16)
+def _jupiter_rate(galaxy: Galaxy, kicks: tuple[tuple[float, ...], ...] = ()) -> np.ndarray:
     """dΓ/dlog10 t_E per year on _LOG_T_JUPITER, for disc and bar lenses of one Jupiter mass."""
+    pairs = _pairs(galaxy)
+    density = pairs.density @ _kick_matrix(*np.array(kicks)).T if kicks else pairs.density
     speed = pairs.radius[:, None] / (10**_LOG_T_JUPITER * _DAY_S)
     place = np.interp(speed, _SPEEDS, np.arange(_SPEEDS.size) * (1 - 1e-12))
-    below, part = place.astype(int), place % 1
-    rows = np.arange(pairs.radius.size)[:, None]
-    logarithm = np.log(np.maximum(density, 1e-300))
-    at_speed = np.exp(logarithm[:, rows, below] * (1 - part) + logarithm[:, rows, below + 1] * part)
-    per_dex = 2 * np.pi * np.log(10) * speed**2 * at_speed * (speed < _SPEEDS[-1])
-    swept = 2 * pairs.radius[:, None] * speed * YEAR_S
-    return np.einsum("cp,cpt->ct", pairs.column, swept * per_dex)
+    below = place.astype(int)
+    part = place - below
+    below += _SPEEDS.size * np.arange(pairs.radius.size)[:, None]
+    per_dex = 2 * np.pi * np.log(10) * speed * speed * (speed < _SPEEDS[-1])
+    swept = 2 * YEAR_S * pairs.radius[:, None] * speed * per_dex
+    rates = []
+    for column, logarithm in zip(pairs.column, np.log(np.maximum(density, 1e-200)), strict=True):
+        low = logarithm.take(below)
+        rates.append(column @ (swept * np.exp(low + part * (logarithm.take(below + 1) - low))))
+    return np.array(rates)
 
 
 def event_rate(
@@ -176,11 +183,10 @@ def event_rate(
         the integrals ``total`` (over all timescales) and ``total_detected``, the timescales
         ``peak`` and ``peak_detected``, and the ``optical_depth``.
     """
-    pairs = _pairs(galaxy or Galaxy())
-    density = pairs.density
-    if kicks is not None:
-        density = density @ _kick_matrix(*_grouped(kicks, kick_weights)).T
-    jupiter = _jupiter_rate(pairs, density)
+    galaxy = galaxy or Galaxy()
+    pairs = _pairs(galaxy)
+    groups = () if kicks is None else _grouped(kicks, kick_weights)
+    jupiter = _jupiter_rate(galaxy, tuple(map(tuple, groups)))
 
     # A lens of mass M sweeps √M times the area, in events that last √M times as long.
     mass, count = mass_function.cells()

@@ -1,4 +1,4 @@
-"""The ejections of a whole population of systems, with errors that respect shared seeds."""
+"""The ejections of a whole population of systems: their number, speeds and tail."""
 
 import warnings
 from collections import deque
@@ -10,129 +10,25 @@ import xarray as xr
 from scipy.special import gammaincinv
 
 from ffpdask.analysis import BiasWarning
-from ffpdask.analysis.sample import Options, Runs, Sample
+from ffpdask.analysis.sample import Options, Sample
 from ffpdask.errors import InputError
 from ffpdask.population._common import checked, described
-from ffpdask.population.weights import PriorChoice, Weights, choose_weights
-from ffpdask.variables import Outcome
+from ffpdask.population.sums import (
+    EDGES,
+    EJECTING,
+    EJECTIONS,
+    FIRST_THRESHOLD,
+    HITTING,
+    RUNS,
+    SPEED,
+    SQUARE,
+    UNSETTLED,
+    Totals,
+    gather,
+)
+from ffpdask.population.weights import PriorChoice, choose_weights
 
-_EDGES = np.logspace(-2, 3, 51)
-_MOST_GROUPS = 1000
 _MOST_THRESHOLDS = 100
-
-# The columns that are summed over the runs. The thresholds and the bins of speed follow them.
-_RUNS, _EJECTING, _EJECTIONS, _SPEED, _SQUARE, _FIRST_THRESHOLD = range(6)
-
-
-class _Totals:
-    """Weighted means per system, and how far each group of seeds pulls them.
-
-    A seed has the same phases in every configuration, so configurations are not independent.
-    Groups of seeds are, and the spread of their pulls gives the error of any ratio of means.
-    """
-
-    def __init__(self, n_groups: int, n_columns: int) -> None:
-        self.mean, self.coarse = np.zeros((2, n_columns))
-        self.pull = np.zeros((n_groups, n_columns))
-        self.count = np.zeros(n_columns)
-        self.one_seed = 0.0
-
-    def add(self, sums: np.ndarray, weight: float, coarse_weight: float) -> None:
-        total = sums.sum(axis=0)
-        mean = total / total[_RUNS]
-        self.mean += weight * mean
-        self.coarse += coarse_weight * mean
-        self.pull += weight / total[_RUNS] * (sums - np.outer(sums[:, _RUNS], mean))
-        self.count += total
-        self.one_seed += weight / total[_RUNS]
-
-    def ratio(self, top: int | slice, bottom: int = _EJECTIONS) -> tuple[np.ndarray, np.ndarray]:
-        """The ratio of two means, and its standard error."""
-        n = np.float64(len(self.pull))
-        with np.errstate(invalid="ignore", divide="ignore"):
-            ratio = self.mean[top] / self.mean[bottom]
-            pull = self.pull[:, top] - np.multiply.outer(self.pull[:, bottom], ratio)
-            return ratio, np.sqrt((pull**2).sum(axis=0) * n / (n - 1)) / self.mean[bottom]
-
-    def grid_error(self, top: int | slice) -> np.ndarray:
-        """How far linear interpolation is off: halving a step removes 3/4 of its error."""
-        with np.errstate(invalid="ignore", divide="ignore"):
-            coarse = self.coarse[top] / self.coarse[_EJECTIONS]
-            return (coarse - self.mean[top] / self.mean[_EJECTIONS]) / 3
-
-
-def _per_body(ds: xr.Dataset) -> tuple[xr.Dataset, list[str]]:
-    """The dataset with a variable for each body's speed, which is NaN unless it was ejected."""
-    if "body_v_inf" not in ds or "body" not in ds.dims:
-        return ds, ["v_inf"]
-    speeds = ds["body_v_inf"].where(ds["body_outcome"] == Outcome.EJECTED)
-    split = {f"v_inf_{i}": speeds.isel(body=i, drop=True) for i in range(ds.sizes["body"])}
-    return ds.assign(split), list(split)
-
-
-def _sums(runs: Runs, names: list[str], thresholds: np.ndarray, n_groups: int) -> np.ndarray:
-    """Each column's sum over the good runs of each group of seeds."""
-    good = runs["good"]
-    group = runs["group"][good].astype(int)
-    speeds = np.stack([runs[name][good] for name in names], axis=1)
-    left = np.isfinite(speeds)
-    source, speed = group[left.nonzero()[0]], speeds[left]
-    columns = [
-        np.bincount(group, minlength=n_groups),
-        np.bincount(group, left.any(axis=1), n_groups),
-        *(np.bincount(source, speed**power, n_groups) for power in range(3)),
-        *(np.bincount(source, speed > threshold, n_groups) for threshold in thresholds),
-    ]
-    n_bins = _EDGES.size + 1
-    cell = source * n_bins + np.searchsorted(_EDGES, speed)
-    histogram = np.bincount(cell, minlength=n_groups * n_bins).reshape(n_groups, n_bins)
-    return np.column_stack([*columns, histogram]).astype(float)
-
-
-def _gather(
-    weights: Weights, thresholds: np.ndarray, options: Options
-) -> tuple[_Totals, list[str]]:
-    """Sum every configuration, and say what may bias the sums."""
-    ds, names = _per_body(weights.ds)
-    n_seeds = ds.sizes["seed"]
-    n_groups = int(np.clip(ds["n_seeds"].max(), 1, min(_MOST_GROUPS, max(n_seeds, 1))))
-    group = ("seed", np.resize(np.arange(n_groups, dtype="int16"), n_seeds))
-    sample = Sample(ds.assign(group=group), [*names, "group"], **options)
-    totals = _Totals(n_groups, _FIRST_THRESHOLD + thresholds.size + _EDGES.size + 1)
-    pending, lost, biased = False, 0.0, 0.0
-    for cell in sample:
-        weight = weights.weights[cell.index]
-        if not weight:
-            continue
-        sums = np.zeros_like(totals.pull)
-        for runs in cell:
-            sums += _sums(runs, names, thresholds, n_groups)
-        tally = cell.tally
-        pending |= tally.n_pending > 0
-        lost += weight * (tally.n - tally.n_good) / max(tally.n, 1)
-        biased += weight * tally.biased
-        if tally.n_good:
-            totals.add(sums, weight, weights.coarse[cell.index])
-    covered = totals.mean[_RUNS]
-    if not covered:
-        raise InputError(
-            f"The scan {weights.scan!r} has no finished run that passes the energy cut. Wait for "
-            "the campaign, or loosen the cut."
-        )
-    cautions = []
-    if covered < 1 - 1e-9:
-        cautions.append(
-            f"{1 - covered:.1%} of the weight lies on configurations with no usable run, and "
-            "is left out."
-        )
-    if lost > 0.01 or biased > 0.5:
-        cautions.append(
-            f"{lost:.1%} of the weighted runs failed or missed the energy cut, enough to bias "
-            "these figures. Run the study with a higher accuracy."
-        )
-    if pending:
-        cautions.append("The campaign has not finished, so these figures are provisional.")
-    return totals, cautions
 
 
 def _upper_limit(share: np.ndarray, error: np.ndarray, step: float) -> np.ndarray:
@@ -141,20 +37,22 @@ def _upper_limit(share: np.ndarray, error: np.ndarray, step: float) -> np.ndarra
     return np.minimum(gammaincinv(mean**2 / variance, 0.95) * variance / mean, 1.0)
 
 
-def _results(totals: _Totals, thresholds: np.ndarray, interpolated: bool) -> xr.Dataset:
+def _results(totals: Totals, thresholds: np.ndarray, interpolated: bool) -> xr.Dataset:
     data: dict[str, xr.Variable] = {}
 
     def put(name: str, pair: tuple, units: str, long_name: str, dim: str = "") -> None:
         data[name] = described(pair[0], units, long_name, dim)
         data[f"{name}_err"] = described(pair[1], units, f"standard error of {name}", dim)
 
-    tail = slice(_FIRST_THRESHOLD, _FIRST_THRESHOLD + thresholds.size)
-    square, square_error = totals.ratio(_SQUARE)
+    tail = slice(FIRST_THRESHOLD, FIRST_THRESHOLD + thresholds.size)
+    square, square_error = totals.ratio(SQUARE)
     share, share_error = totals.ratio(tail)
-    put("f_eject", totals.ratio(_EJECTING, _RUNS), "1", "systems that eject a planet")
-    put("n_eject", totals.ratio(_EJECTIONS, _EJECTING), "1", "ejections per ejecting system")
-    put("mean_ejections", totals.ratio(_EJECTIONS, _RUNS), "1", "ejections per system")
-    put("mean_v_inf", totals.ratio(_SPEED), "km/s", "mean v_inf")
+    put("f_eject", totals.ratio(EJECTING, RUNS), "1", "systems that eject a planet")
+    put("f_unsettled", totals.ratio(UNSETTLED, RUNS), "1", "systems with no ejection by t_max")
+    put("f_hit", totals.ratio(HITTING, RUNS), "1", "systems whose planet reaches a surface")
+    put("n_eject", totals.ratio(EJECTIONS, EJECTING), "1", "ejections per ejecting system")
+    put("mean_ejections", totals.ratio(EJECTIONS, RUNS), "1", "ejections per system")
+    put("mean_v_inf", totals.ratio(SPEED), "km/s", "mean v_inf")
     put("rms_v_inf", (square**0.5, square_error / (2 * square**0.5)), "km/s", "rms v_inf")
     put(
         "tail_fraction",
@@ -164,24 +62,24 @@ def _results(totals: _Totals, thresholds: np.ndarray, interpolated: bool) -> xr.
         "threshold",
     )
     with np.errstate(invalid="ignore", divide="ignore"):
-        limit = _upper_limit(share, share_error, totals.one_seed / totals.mean[_EJECTIONS])
+        limit = _upper_limit(share, share_error, totals.one_seed / totals.mean[EJECTIONS])
     grid = totals.grid_error(tail) if interpolated else np.zeros_like(share)
     data["tail_limit"] = described(limit, "1", "95% upper limit", "threshold")
     data["tail_grid_error"] = described(grid, "1", "estimated excess from the steps", "threshold")
     data["tail_events"] = described(totals.count[tail].astype(int), "1", "ejections", "threshold")
 
     bins, bin_error = totals.ratio(slice(tail.stop, None))
-    width = np.diff(_EDGES)
+    width = np.diff(EDGES)
     put("density", (bins[1:-1] / width, bin_error[1:-1] / width), "s/km", "P(v_inf)", "v_inf")
     data["share"] = described(bins[1:-1], "1", "share of ejections in the bin", "v_inf")
     data["share_below"] = described(bins[0], "1", "share of ejections below the bins")
     data["share_above"] = described(bins[-1], "1", "share of ejections above the bins")
-    data["n_runs"] = described(int(totals.count[_RUNS]), "1", "runs used")
+    data["n_runs"] = described(int(totals.count[RUNS]), "1", "runs used")
     coords = {
         "threshold": described(thresholds, "km/s", "threshold on v_inf", "threshold"),
-        "v_inf": described(np.sqrt(_EDGES[:-1] * _EDGES[1:]), "km/s", "v_inf", "v_inf"),
-        "v_inf_low": described(_EDGES[:-1], "km/s", "the bin's lower edge", "v_inf"),
-        "v_inf_high": described(_EDGES[1:], "km/s", "the bin's upper edge", "v_inf"),
+        "v_inf": described(np.sqrt(EDGES[:-1] * EDGES[1:]), "km/s", "v_inf", "v_inf"),
+        "v_inf_low": described(EDGES[:-1], "km/s", "the bin's lower edge", "v_inf"),
+        "v_inf_high": described(EDGES[1:], "km/s", "the bin's upper edge", "v_inf"),
     }
     return xr.Dataset(data, coords)
 
@@ -239,18 +137,25 @@ def weigh(
     xarray.Dataset
         ``f_eject``, ``n_eject``, ``mean_ejections``, ``mean_v_inf``, ``rms_v_inf``,
         ``tail_fraction`` against ``threshold`` and ``density`` against ``v_inf``, each with its
-        ``_err``; and ``prior_outside``, the share of the prior that the scan does not reach.
+        ``_err``. Three shares say what these leave out: ``prior_outside``, of the prior beyond the
+        scan; ``f_unsettled``, of systems that reached ``t_max`` without an ejection; and ``f_hit``,
+        of systems whose planet reached the surface of the star or the giant.
     """
     limits = np.unique(checked("A threshold", thresholds, zero=True))
     if limits.size > _MOST_THRESHOLDS:
         raise InputError(f"Give at most {_MOST_THRESHOLDS} thresholds, not {limits.size}.")
     weights = choose_weights(ds, scan=scan, prior=prior, value=value)
-    totals, cautions = _gather(weights, limits, options)
+    totals, cautions = gather(weights, limits, options)
     result = _results(totals, limits, weights.interpolated)
+    known = {
+        "f_hit": "would_hit" in weights.ds,
+        "f_unsettled": "t_end" in ds and "t_max" in ds.attrs,
+    }
+    result = result.drop_vars([n + end for n in known if not known[n] for end in ("", "_err")])
     result["prior_outside"] = described(weights.outside, "1", "share of the prior beyond the scan")
 
     cautions = [*weights.cautions, *cautions]
-    mean_shift = abs(totals.grid_error(_SPEED)) > 2 * result["mean_v_inf_err"].item()
+    mean_shift = abs(totals.grid_error(SPEED)) > 2 * result["mean_v_inf_err"].item()
     tail_shift = (abs(result["tail_grid_error"]) > 2 * result["tail_fraction_err"]).any()
     if weights.interpolated and (mean_shift or tail_shift):
         cautions.append(
@@ -260,6 +165,7 @@ def weigh(
     if weights.ds["field"].values[0] == "m_planet" and weights.weights.shape[0] == 1:
         result.update(_by_mass(weights.ds, options))
     result.attrs = {"scan": weights.scan, "basis": weights.basis, "cautions": cautions}
+    result.attrs |= {name: ds.attrs[name] for name in ("t_max", "collisions") if name in ds.attrs}
     for caution in cautions if options.get("warn", True) else ():
         warnings.warn(caution, BiasWarning, stacklevel=2)
     return result

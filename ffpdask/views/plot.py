@@ -1,7 +1,6 @@
 """``ds.ffp.plot``: the dashboard's plots, for a notebook."""
 
-import importlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, Unpack
 
 import holoviews as hv
@@ -138,10 +137,27 @@ class Plots:
         history = ffpdask.replay(with_axes(self._ds), parameter=scan.name, value=value, seed=seed)
         return replay_figure(history, body=body)
 
-    def population(self) -> pn.viewable.Viewable:
-        """What these ejections imply for the Galaxy's free-floating planets, with its controls."""
-        module = importlib.import_module("ffpdask.views.population")
-        return module.population_view(with_axes(self._ds))
+    def population(
+        self,
+        *,
+        scan: str | None = None,
+        prior: str | Mapping[str, str] | None = None,
+        mass_function: Any = "flat",
+        body: str | None = None,
+        **options: Unpack[Options],
+    ) -> hv.Layout:
+        """The population's P(v_inf), its lenses by timescale and its microlensing events.
+
+        ``scan`` and ``prior`` go to `ffpdask.population.weigh`, and ``mass_function`` to
+        `ffpdask.population.estimate`.
+        """
+        from ffpdask.population import estimate, weigh
+        from ffpdask.views.population import population_charts
+
+        ejections = weigh(of_body(self._ds, body), scan=scan, prior=prior, **options)
+        charts = population_charts(estimate(ejections, mass_function=mass_function))
+        layout = hv.Layout([element(chart, height=300) for chart in charts]).cols(1)
+        return layout.opts(shared_axes=False, sizing_mode="stretch_width", backend="bokeh")
 
     def dashboard(self, *, follow: bool = False, what_if: bool = True) -> pn.viewable.Viewable:
         """The whole dashboard, inline.

@@ -18,6 +18,7 @@ from ffpdask.views.dashboard.choice import VIEWS, Choice
 from ffpdask.views.dashboard.distributions import Distributions
 from ffpdask.views.dashboard.fastest import Fastest
 from ffpdask.views.dashboard.feed import POLL_SECONDS, Feed, Reading
+from ffpdask.views.dashboard.population import Population
 from ffpdask.views.dashboard.sidebar import Sidebar
 from ffpdask.views.dashboard.view import Scene, View
 from ffpdask.views.dashboard.what_if import WhatIf
@@ -32,7 +33,7 @@ _VIEWS: dict[str, type[View]] = {
     "heatmap": overviews.HeatMap,
     "summary": overviews.Summary,
     "fastest": Fastest,
-    "population": overviews.Population,
+    "population": Population,
 }
 _PATIENCE = 0.5
 """Seconds of work after which the page says that it is working."""

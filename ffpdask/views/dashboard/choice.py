@@ -47,6 +47,9 @@ class Choice:
     against: str | None = None
     statistic: str = "f_eject"
     replay: tuple[float, int] | None = None
+    prior: str | None = None
+    lenses: str = "flat"
+    above: float = 20.0
 
     @property
     def options(self) -> Options:
@@ -123,6 +126,8 @@ _READERS: dict[str, Callable[[str], Any]] = {
     "threshold": _checked(float, lambda threshold: 0 <= threshold < math.inf),
     "statistic": _among(STATISTICS),
     "replay": _run,
-    **dict.fromkeys(("scan", "body", "against"), str),
+    "above": _checked(float, lambda speed: 0 <= speed < math.inf),
+    "prior": _checked(str, lambda text: len(text) <= 2000),
+    **dict.fromkeys(("scan", "body", "against", "lenses"), str),
     **dict.fromkeys(("unbiased", "log_speed", "log_time", "log_y", "envelope", "tail"), _flag),
 }

@@ -1,6 +1,5 @@
-"""The views across configurations: scaling, outcomes, heat map, summary and population."""
+"""The views across configurations: scaling, outcomes, heat map and summary."""
 
-import importlib
 from collections.abc import Callable
 from html import escape
 from typing import Any
@@ -8,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from ffpdask.analysis.formats import number, printable, with_error
-from ffpdask.analysis.notes import notes
+from ffpdask.analysis.notes import is_urgent, notes
 from ffpdask.analysis.summary import tabulate
 from ffpdask.errors import InputError
 from ffpdask.views import trends
@@ -16,7 +15,6 @@ from ffpdask.views.chart import Chart
 from ffpdask.views.dashboard import theme
 from ffpdask.views.dashboard.view import Figure, Scene, Table, View, badges, html_table, status
 from ffpdask.views.distribution import QUANTITIES
-from ffpdask.views.scan import of_body
 from ffpdask.views.style import ACCENT
 
 _STACK = ":host { gap: 10px; }"
@@ -155,51 +153,19 @@ class Summary(View):
 
     def show(self, result: tuple[pd.DataFrame, list[str]]) -> None:
         table, caveats = result
-        titles = {"parameter": "scan", "value": "value", "label": "name", "status": "status"}
+        titles = {"parameter": "scan", "value": "value", "label": "name"}
         titles |= {"n": "runs", "f_eject": theme.symbol("f_eject")}
         titles["mean_ejections"] = "ejections<br>per system"
         for column in ("mean_v_inf", "mean_v_kick", "max_v_kick", "mean_t_eject"):
             how, _, name = column.partition("_")
             units = "yr" if name == "t_eject" else "km/s"
             titles[column] = f"{how} {theme.symbol(name)}<br>({units})"
-        self._table.show(table, titles)
+        self._table.show(table, titles | {"status": "status"})
         heading = "<h2>Summary<small>Click a title to sort. The download has more.</small></h2>"
         self._notes.object = heading + "".join(
-            theme.notice(text)
-            if text.startswith("Warning")
-            else f"<p class=muted>{escape(text)}</p>"
+            theme.notice(text) if is_urgent(text) else f"<p class=muted>{escape(text)}</p>"
             for text in caveats
         )
 
     def data(self, scene: Scene) -> pd.DataFrame:
         return scene.reading.table(scene.choice.body, scene.choice.options)
-
-
-class Population(View):
-    """The Galactic estimates for a scan. They have controls of their own, which rebuilding resets.
-
-    So a running campaign rebuilds them only once it has finished.
-    """
-
-    controls = ("scan", "body")
-
-    def __init__(self, choose: Callable[..., None]) -> None:
-        super().__init__(choose)
-        self._built: tuple[object, Any] = (None, None)
-        self.layout = theme.box()
-
-    def compute(self, scene: Scene) -> Any:
-        reading, choice = scene.reading, scene.choice
-        key = scene.scan.name, choice.body, reading.n_seeds, not reading.n_pending
-        if key != self._built[0]:
-            ds = of_body(reading.ds.sel(parameter=[scene.scan.name]), choice.body)
-            module = importlib.import_module("ffpdask.views.population")
-            self._built = key, module.population_view(ds)
-        return self._built[1]
-
-    def show(self, result: Any) -> None:
-        if not self.layout or self.layout[0] is not result:
-            self.layout.objects = [result]
-
-    def data(self, scene: Scene) -> pd.DataFrame:
-        return scene.scan.ask("table")
