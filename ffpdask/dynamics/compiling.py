@@ -12,7 +12,7 @@ import numba
 from llvmlite import ir
 from numba import types
 from numba.core import config
-from numba.extending import intrinsic
+from numba.extending import intrinsic as typed_intrinsic
 
 Record = Any
 """One element of a structured array, as compiled code sees it."""
@@ -23,13 +23,19 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
 _lock = threading.Lock()
 
+intrinsic: Any = typed_intrinsic
+"""Callers of an intrinsic leave out its first parameter, which no annotation can say."""
+
 
 def compiled(function: Function) -> Function:
     """Compile a function that only other compiled code calls."""
-    dispatcher = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    options = _OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    dispatcher = numba.njit(**options)(function)
     # numba would compile another copy for each constant passed in, and take twice as long.
     template = dispatcher.get_call_template
-    dispatcher.get_call_template = lambda args, kws: template(tuple(map(types.unliteral, args)), kws)
+    dispatcher.get_call_template = lambda args, kws: template(
+        tuple(map(types.unliteral, args)), kws
+    )
     return cast(Function, dispatcher)
 
 

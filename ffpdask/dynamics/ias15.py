@@ -33,7 +33,8 @@ def to_simulation(ledger: np.void) -> rebound.Simulation:
 
 
 def _memory(address: int, dtype: np.dtype, count: int) -> np.ndarray:
-    return np.frombuffer((ctypes.c_char * (count * dtype.itemsize)).from_address(address), dtype)
+    raw = (ctypes.c_char * (count * dtype.itemsize)).from_address(address)
+    return np.frombuffer(memoryview(raw), dtype)
 
 
 class Ias15Runs(LedgerRuns):

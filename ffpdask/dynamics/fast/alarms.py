@@ -15,8 +15,11 @@ from ffpdask.dynamics.fast.bookmarks import worth_keeping
 from ffpdask.dynamics.fast.chain import load_state, load_system, place_of, read_state, to_ledger
 from ffpdask.dynamics.fast.layout import PRESENT, pair_index
 
-TOLERANCE = 1e-12
-"""The relative error allowed in a step, as estimated for the order below the one used."""
+TOLERANCE = 3e-12
+"""The relative error aimed at in a step, as estimated for order 10. The step has order 16."""
+
+BUDGET = 5e-10
+"""The ``planet_error`` at which a run halves its tolerance. Beyond, it falls as the square."""
 
 GRAZING = 1.2
 """A pass estimated within this factor of contact is searched for a collision."""
@@ -34,6 +37,7 @@ def load(run: Record, chains: np.ndarray, block: Record, lane: int) -> None:
     load_system(run, chain, block, lane)
     load_state(chain, block, lane)
     block.tolerance[lane] = TOLERANCE / run.accuracy
+    block.over_budget[lane] = run.accuracy / BUDGET * run.gm[STAR] / run.planet_energy
     block.energy_scale[lane] = run.gm[STAR] / min(run.a_initial[GIANT], run.a_initial[PLANET])
     block.least_h[lane] = 1e-30 * first_step(run)
     block.steps[lane] = run.steps

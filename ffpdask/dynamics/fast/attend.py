@@ -71,7 +71,7 @@ def _shorten(
     run: Record, chain: Record, block: Record, lane: int, shop: Workshop, event: Event
 ) -> None:
     """Replace a lane's last step by the part of it before an event."""
-    shop.step.h = locate(run, shop, shop.step, event, 4)
+    shop.step.h = locate(run, shop, shop.step, event, 9)
     h = chain.h
     read_state(shop.probes, 0, chain)
     chain.h = h
@@ -101,9 +101,7 @@ def _cut_at_contact(
 
 
 @compiled
-def _note_passes(
-    run: Record, chains: np.ndarray, block: Record, lane: int, shop: Workshop
-) -> None:
+def _note_passes(run: Record, chains: np.ndarray, block: Record, lane: int, shop: Workshop) -> None:
     if not run.alive[PLANET]:
         return
     chain = chains[PRESENT]
@@ -146,7 +144,7 @@ def _look_far(run: Record, shop: Workshop) -> bool:
 def _crossing_time(run: Record, shop: Workshop, body: int) -> float:
     if norm(between(shop.step, STAR, body)[0]) >= run.r_eject:
         return run.t
-    locate(run, shop, shop.step, Event(DISTANCE, STAR, body, run.r_eject), 1)
+    locate(run, shop, shop.step, Event(DISTANCE, STAR, body, run.r_eject), 3)
     return shop.found.t
 
 

@@ -69,7 +69,7 @@ def settle(run: Record, chains: np.ndarray, shop: Workshop) -> None:
         else:
             run.r_min_giant = min(run.r_min_giant, least)
     if chains[LAST_TURN].estimate == 0.0:
-        locate(run, shop, chains[LAST_TURN], Event(APPROACH, GIANT, PLANET, 0.0), 1)
+        locate(run, shop, chains[LAST_TURN], Event(APPROACH, GIANT, PLANET, 0.0), 2)
         x, v = between(shop.found, STAR, PLANET)
         x_giant, v_giant = between(shop.found, STAR, GIANT)
         run.tisserand = tisserand(run, x, v, cross(x_giant, v_giant))

@@ -8,9 +8,6 @@ from ffpdask.dynamics.fast.layout import pair_index
 from ffpdask.dynamics.ledger import relative
 from ffpdask.dynamics.vectors import ZERO, Vector, add, dot, get, put, scale
 
-import os
-POWER = float(os.environ.get("POWER", 0.5))
-
 
 @compiled
 def place_of(chain: Record, body: int) -> int:
@@ -131,10 +128,10 @@ def _attach_nearest(run: Record, chain: Record, length: int) -> None:
 def weight(run: Record, first_body: int, second_body: int) -> float:
     """A pair's share of the time transformation.
 
-    Orbital speed goes as the root of the mass, so with this weight one step covers about the
-    same angle of any pair's orbit, and a light planet is regularised as well as a heavy one.
+    It goes as the sum of their masses and not the product, so that a test particle is regularised
+    as well as a heavy planet.
     """
-    return math.pow((run.gm[first_body] + run.gm[second_body]) / run.gm[STAR], POWER)
+    return (run.gm[first_body] + run.gm[second_body]) / run.gm[STAR]
 
 
 @compiled
@@ -150,6 +147,7 @@ def load_system(run: Record, chain: Record, block: Record, lane: int) -> None:
 @compiled
 def load_state(chain: Record, block: Record, lane: int) -> None:
     block.t[lane], block.h[lane] = chain.t, chain.h
+    block.h_fitting[lane] = chain.h_fitting
     for link in range(chain.n - 1):
         for axis in range(3):
             block.x[link, axis, lane] = chain.x[link, axis]
@@ -159,6 +157,7 @@ def load_state(chain: Record, block: Record, lane: int) -> None:
 @compiled
 def read_state(block: Record, lane: int, chain: Record) -> None:
     chain.t, chain.h = block.t[lane], block.h[lane]
+    chain.h_fitting = block.h_fitting[lane]
     for link in range(chain.n - 1):
         for axis in range(3):
             chain.x[link, axis] = block.x[link, axis, lane]

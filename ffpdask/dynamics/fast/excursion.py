@@ -38,7 +38,9 @@ def _mirror(gm: float, x: Vector, v: Vector) -> tuple[Vector, Vector]:
     """The point at which an orbit comes back through the same distance."""
     apse = kepler.eccentricity_vector(gm, x, v)
     twice = 2.0 / dot(apse, apse)
-    return combine(-1.0, x, twice * dot(x, apse), apse), combine(1.0, v, -twice * dot(v, apse), apse)
+    return combine(-1.0, x, twice * dot(x, apse), apse), combine(
+        1.0, v, -twice * dot(v, apse), apse
+    )
 
 
 @compiled

@@ -21,6 +21,7 @@ CHAIN = np.dtype(
         ("v", "f8", (_LINKS, 3)),
         ("t", "f8"),
         ("h", "f8"),  # the next step, in regularised time
+        ("h_fitting", "f8"),  # the length that would just have met the tolerance in the last one
         ("estimate", "f8"),  # in a bookmark: the closest approach estimated for that step
     ]
 )
@@ -45,6 +46,7 @@ BLOCK = np.dtype(
         _each_lane("v", _LINKS, 3),
         _each_lane("t"),
         _each_lane("h"),
+        _each_lane("h_fitting"),
         _each_lane("x_before", _LINKS, 3),
         _each_lane("v_before", _LINKS, 3),
         _each_lane("t_before"),
@@ -53,6 +55,7 @@ BLOCK = np.dtype(
         _each_lane("gm", MAX_BODIES),
         _each_lane("weight", _PAIRS),
         _each_lane("tolerance"),
+        _each_lane("over_budget"),  # 1 / the invariant's drift at which the tolerance is halved
         _each_lane("energy_scale"),
         _each_lane("planet_gm"),
         _each_lane("to_planet", _LINKS),  # the signs that sum links from the star to the planet

@@ -3,13 +3,20 @@
 The independent variable is s, with ds = Omega dt and Omega = sum of weight / r over all pairs.
 Drifts use a variable W that is integrated alongside the velocities and equals Omega for an exact
 solution. Whichever pair dominates Omega follows its exact Kepler orbit, however close it passes.
+
+A substep is `drift`, `weigh` and `kick`. They meet only through a *track*, a record in memory, so
+that each can be run over many tracks before the next begins: square roots and divisions then
+overlap, where a single track would wait for each one.
 """
 
 from dataclasses import dataclass
 from typing import Self
 
+import numpy as np
+
+from ffpdask.dynamics.contract import LANES
 from ffpdask.dynamics.fast.layout import pairs
-from ffpdask.dynamics.fast.simd import Counter, Fields, Pack, repeat, total
+from ffpdask.dynamics.fast.simd import Fields, Pack, keep_order, total
 
 Vector = list[Pack]
 
@@ -18,132 +25,161 @@ def dot(a: Vector, b: Vector) -> Pack:
     return total([p * q for p, q in zip(a, b, strict=True)])
 
 
+def spans(links: list[Pack]) -> list[Pack]:
+    """One component of the vector between every two bodies, from those between neighbours."""
+    return [total(links[first:second]) for first, second in pairs(len(links) + 1)]
+
+
 def across_pairs(links: list[Vector]) -> list[Vector]:
-    """The vector between every two bodies, from those between neighbours."""
-    spans: dict[tuple[int, int], Vector] = {}
-    for first, second in pairs(len(links) + 1):
-        last = links[second - 1]
-        shorter = spans.get((first, second - 1))
-        spans[first, second] = [p + q for p, q in zip(shorter, last, strict=True)] if shorter else last
-    return list(spans.values())
+    """The vector between every two bodies."""
+    components = [spans([link[axis] for link in links]) for axis in range(3)]
+    return [list(vector) for vector in zip(*components, strict=True)]
+
+
+def distances(links: list[Vector]) -> list[Pack]:
+    return [dot(x, x).sqrt() for x in across_pairs(links)]
 
 
 @dataclass
 class State:
-    """Positions and velocities along the links, the time since the step began, and W."""
+    """Positions and velocities along the links."""
 
     x: list[Vector]
     v: list[Vector]
-    t: Pack
-    w: Pack
-
-    def flat(self) -> list[Pack]:
-        return [*(p for vector in self.x + self.v for p in vector), self.t, self.w]
 
     @classmethod
-    def of(cls, flat: list[Pack]) -> Self:
-        vectors = [flat[i : i + 3] for i in range(0, len(flat) - 2, 3)]
-        return cls(vectors[: len(vectors) // 2], vectors[len(vectors) // 2 :], *flat[-2:])
+    def read(cls, fields: Fields, n: int) -> Self:
+        links = range(n - 1)
+        return cls(
+            *([[fields[name, i, axis] for axis in range(3)] for i in links] for name in "xv")
+        )
 
 
-@dataclass
-class Sample:
-    """A pair at a kick: its distance, x·v and v² with the velocity doubled, and the kick's span."""
-
-    r: Pack
-    radial: Pack
-    speed2: Pack
-    dt: Pack
+def _record(**shapes: tuple[int, ...]) -> np.dtype:
+    return np.dtype([(name, "f8", (*shape, LANES)) for name, shape in shapes.items()])
 
 
-class System:
-    """The masses and weights of the systems in a block."""
+def track_record(n: int) -> np.dtype:
+    """One leapfrog sequence: its state, its substep, and what one stage leaves for the next."""
+    links, each_pair = (n - 1, 3), (len(pairs(n)),)
+    return _record(
+        x=links, v=links, t=(), w=(), h=(), drift_dt=(), kick_dt=(), r=each_pair, strength=each_pair
+    )
 
-    def __init__(self, block: Fields, n: int) -> None:
-        self.pairs = pairs(n)
-        self.weight = [block["weight", k] for k in range(len(self.pairs))]
-        self.half_weight = [0.5 * weight for weight in self.weight]
-        gm = [block["gm", i] for i in range(n)]
-        self.pair_gm = [gm[i] + gm[j] for i, j in self.pairs]
-        # A link's acceleration is the sum over pairs of a coefficient times x / r³.
-        self.pulls: list[dict[int, Pack]] = [{} for _ in range(n - 1)]
-        for k, (i, j) in enumerate(self.pairs):
-            for body, pull in ((i, gm[j]), (j, -gm[i])):
-                for link, signed in ((body - 1, pull), (body, -pull)):
-                    if 0 <= link < n - 1:
-                        known = self.pulls[link].get(k)
-                        self.pulls[link][k] = signed if known is None else known + signed
 
-    def omega(self, r: list[Pack]) -> Pack:
-        return total([weight / distance for weight, distance in zip(self.weight, r, strict=True)])
+def system_record(n: int) -> np.dtype:
+    """What all tracks of a system share, and each pair's closest sample at a kick.
 
-    def _reciprocals(self, r: list[Pack], h: Pack) -> tuple[list[Pack], Pack]:
-        """Each 1 / r, and h / Omega."""
-        if len(r) != 3:
-            inverse = [1.0 / distance for distance in r]
-            return inverse, h / dot(self.weight, inverse)
-        # The divider is the busiest unit, and for three bodies one division can do for four.
+    A sample has the pair's distance, x·v and v² with the velocity doubled, and the kick's span.
+    """
+    each_pair = (len(pairs(n)),)
+    names = "weight half_weight pair_gm sample_r sample_radial sample_speed2 sample_dt"
+    return _record(omega=(), pull=(n - 1, *each_pair), **dict.fromkeys(names.split(), each_pair))
+
+
+def _pulls_on(link: int, n: int) -> list[int]:
+    """The pairs that accelerate a link: those that share a body with it."""
+    return [k for k, pair in enumerate(pairs(n)) if {link, link + 1} & set(pair)]
+
+
+def omega(system: Fields, r: list[Pack]) -> Pack:
+    return total([system["weight", k] / distance for k, distance in enumerate(r)])
+
+
+def prepare(block: Fields, system: Fields, n: int) -> None:
+    """Fill a system record from a block."""
+    gm = [block["gm", i] for i in range(n)]
+    for k, (i, j) in enumerate(pairs(n)):
+        system["weight", k] = block["weight", k]
+        system["half_weight", k] = 0.5 * block["weight", k]
+        system["pair_gm", k] = gm[i] + gm[j]
+        system["sample_r", k] = gm[0].constant(np.inf)
+        for name in ("sample_radial", "sample_speed2", "sample_dt"):
+            system[name, k] = gm[0].constant(0.0)
+    # A link's acceleration is the sum over pairs of a pull times x / r³.
+    for link in range(n - 1):
+        for k in _pulls_on(link, n):
+            i, j = pairs(n)[k]
+            on_body = {i: gm[j], j: -gm[i]}
+            ahead = [on_body[link + 1]] if link + 1 in on_body else []
+            behind = [-on_body[link]] if link in on_body else []
+            system["pull", link, k] = total(ahead + behind)
+    system["omega"] = omega(system, distances(State.read(block, n).x))
+
+
+def begin(block: Fields, system: Fields, track: Fields, h: Pack, n: int) -> None:
+    """Start a track with substeps of ``h``. Its first drift is half a substep."""
+    for name in "xv":
+        for link in range(n - 1):
+            for axis in range(3):
+                track[name, link, axis] = block[name, link, axis]
+    track["t"], track["w"], track["h"] = h.constant(0.0), system["omega"], h
+    track["drift_dt"] = 0.5 * h / system["omega"]
+
+
+def drift(track: Fields, n: int) -> None:
+    dt, moved = track["drift_dt"], []
+    for link in range(n - 1):
+        moved.append([track["x", link, axis] + dt * track["v", link, axis] for axis in range(3)])
+        for axis in range(3):
+            track["x", link, axis] = moved[link][axis]
+    track["t"] += dt
+    for k, distance in enumerate(distances(moved)):
+        track["r", k] = distance
+
+
+def weigh(track: Fields, system: Fields, n: int) -> None:
+    """Find the kick's span of time, dt = h / Omega, and each pair's dt / r³."""
+    every_pair = range(len(pairs(n)))
+    r, weight = [track["r", k] for k in every_pair], [system["weight", k] for k in every_pair]
+    if n == 3:  # the divider is the busiest unit, and here one division can do for four
         others = [r[1] * r[2], r[0] * r[2], r[0] * r[1]]
-        product, numerator = r[0] * others[0], dot(self.weight, others)
+        product, numerator = r[0] * others[0], dot(weight, others)
         shared = 1.0 / (product * numerator)
-        over_product = shared * numerator
-        return [other * over_product for other in others], h * (product * product) * shared
-
-    def drift(self, state: State, h: Pack) -> State:
-        dt = h / state.w
-        x = [[p + dt * q for p, q in zip(*link, strict=True)] for link in zip(state.x, state.v, strict=True)]
-        return State(x, state.v, state.t + dt, state.w)
-
-    def kick(self, state: State, h: Pack) -> tuple[State, list[Sample]]:
-        x = across_pairs(state.x)
-        r = [dot(vector, vector).sqrt() for vector in x]
-        inverse, dt = self._reciprocals(r, h)
-        strength = [(i * i) * (i * dt) for i in inverse]
-        v, doubled = [], []
-        for before, pulls in zip(state.v, self.pulls, strict=True):
-            after = before
-            for k, pull in pulls.items():
-                impulse = pull * strength[k]
-                after = [p + impulse * q for p, q in zip(after, x[k], strict=True)]
-            v.append(after)
-            doubled.append([p + q for p, q in zip(before, after, strict=True)])
-        w, samples = state.w, []
-        for k, velocity in enumerate(across_pairs(doubled)):
-            radial = dot(x[k], velocity)
-            w = w - (self.half_weight[k] * strength[k]) * radial
-            samples.append(Sample(r[k], radial, dot(velocity, velocity), dt))
-        return State(state.x, v, state.t, w), samples
-
-    def substeps(self, start: State, h: Pack, count: Counter, most: int) -> State:
-        """Take ``count`` leapfrog steps of length ``h``."""
-
-        def body(remaining: Counter, flat: list[Pack]) -> list[Pack]:
-            state, _ = self.kick(State.of(flat), h)
-            return self.drift(state, h * remaining.pick(_drift_lengths(most))).flat()
-
-        return State.of(repeat(count, self.drift(start, 0.5 * h).flat(), body))
-
-    def watched_substeps(self, start: State, h: Pack, count: int) -> tuple[State, list[Sample]]:
-        """As `substeps`, also giving each pair's closest sample."""
-        size = len(start.flat())
-
-        def body(remaining: Counter, flat: list[Pack]) -> list[Pack]:
-            state, samples = self.kick(State.of(flat[:size]), h)
-            kept = self.drift(state, h * remaining.pick(_drift_lengths(count))).flat()
-            for new, old in zip(samples, _samples(flat[size:]), strict=True):
-                closer = new.r < old.r
-                kept += map(closer.choose, vars(new).values(), vars(old).values())
-            return kept
-
-        unseen = [h.constant(float("inf"))] * (4 * len(self.pairs))
-        flat = repeat(count, self.drift(start, 0.5 * h).flat() + unseen, body)
-        return State.of(flat[:size]), _samples(flat[size:])
+        inverse = [(other * numerator) * shared for other in others]
+        dt = track["h"] * (product * product) * shared
+    else:
+        inverse = [1.0 / distance for distance in r]
+        dt = track["h"] / dot(weight, inverse)
+    track["kick_dt"] = dt
+    for k, i in enumerate(inverse):
+        track["strength", k] = (i * i) * (i * dt)
 
 
-def _drift_lengths(most: int) -> list[float]:
-    """Half drifts join between kicks, so only the one with no kick remaining is short."""
-    return [0.5] + [1.0] * most
+def kick(track: Fields, system: Fields, n: int, *, sampled: bool = False) -> None:
+    """Change the velocities and W, and find the next drift's span of time."""
+    links, every_pair = range(n - 1), range(len(pairs(n)))
+    radial: list[list[Pack]] = [[] for _ in every_pair]
+    speed2: list[list[Pack]] = [[] for _ in every_pair]
+    impulses = [
+        {k: system["pull", link, k] * track["strength", k] for k in _pulls_on(link, n)}
+        for link in links
+    ]
+    for axis in range(3):
+        x, doubled = spans([track["x", link, axis] for link in links]), []
+        for link in links:
+            before = track["v", link, axis]
+            after = total([before, *(impulse * x[k] for k, impulse in impulses[link].items())])
+            track["v", link, axis] = after
+            doubled.append(before + after)
+        for k, velocity in enumerate(spans(doubled)):
+            radial[k] = [total([*radial[k], x[k] * velocity])]
+            speed2[k] = [total([*speed2[k], velocity * velocity])]
+        keep_order(track.builder)
+    w = track["w"]
+    for k in every_pair:
+        w = w - (system["half_weight", k] * track["strength", k]) * radial[k][0]
+    track["w"], track["drift_dt"] = w, track["h"] / w
+    for k in every_pair if sampled else ():
+        closer = track["r", k] < system["sample_r", k]
+        seen = {"r": track["r", k], "radial": radial[k][0], "speed2": speed2[k][0]}
+        for name, value in (seen | {"dt": track["kick_dt"]}).items():
+            system[f"sample_{name}", k] = closer.choose(value, system[f"sample_{name}", k])
 
 
-def _samples(flat: list[Pack]) -> list[Sample]:
-    return [Sample(*flat[i : i + 4]) for i in range(0, len(flat), 4)]
+def at_end(track: Fields, name: str, *index: int) -> Pack:
+    """A component of a track's state after its last drift, which is half a substep."""
+    if name in ("v", "w"):
+        return track[name, *index]
+    half = 0.5 * track["drift_dt"]
+    return track["t"] + half if name == "t" else track["x", *index] + half * track["v", *index]

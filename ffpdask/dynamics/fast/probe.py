@@ -45,7 +45,7 @@ def _excess(chain: Record, event: Event) -> float:
 def locate(run: Record, shop: Workshop, step: Record, event: Event, rounds: int) -> float:
     """Find the first ``event`` in a step: fill ``shop.found``, and return the length up to it.
 
-    Each round narrows the bracket sixteenfold, and interpolation then squares the precision. The
+    Each round narrows the bracket fourfold, and interpolation then squares the precision. The
     first lane of the probes is left holding the shortened step.
     """
     probes, found = shop.probes, shop.found
@@ -53,6 +53,7 @@ def locate(run: Record, shop: Workshop, step: Record, event: Event, rounds: int)
     for lane in range(LANES):
         load_system(run, step, probes, lane)
         probes.tolerance[lane], probes.energy_scale[lane] = math.inf, math.inf
+        probes.invariant_drift[lane] = 0.0
     low, high = 0.0, step.h
     at_low = at_high = _excess(step, event)
     for _ in range(rounds):
@@ -78,7 +79,9 @@ def locate(run: Record, shop: Workshop, step: Record, event: Event, rounds: int)
 
 
 @compiled
-def closest_in(run: Record, shop: Workshop, step: Record, first: int, second: int) -> tuple[float, float]:
+def closest_in(
+    run: Record, shop: Workshop, step: Record, first: int, second: int
+) -> tuple[float, float]:
     """A pair's true least distance within a step, and the length of step up to it."""
-    length = locate(run, shop, step, Event(APPROACH, first, second, 0.0), 2)
+    length = locate(run, shop, step, Event(APPROACH, first, second, 0.0), 4)
     return norm(between(shop.found, first, second)[0]), length

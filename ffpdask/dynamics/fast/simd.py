@@ -5,7 +5,8 @@ one vector instruction. Python loops over bodies therefore unroll, and nothing i
 auto-vectoriser's judgement. Multiply-adds are fused by rule, so every lane rounds alike.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -127,6 +128,9 @@ class Counter:
     def __init__(self, builder: Any, value: Any) -> None:
         self.builder, self.value = builder, value
 
+    def __rsub__(self, other: int) -> "Counter":
+        return Counter(self.builder, self.builder.sub(_INDEX(other), self.value))
+
     def pick(self, table: Sequence[float]) -> Pack:
         """``table[self]`` in every lane."""
         builder = self.builder
@@ -138,23 +142,24 @@ class Counter:
         everywhere = ir.Constant(ir.VectorType(ir.IntType(32), LANES), None)
         return Pack(builder, builder.shuffle_vector(first, first, everywhere))
 
-    def __add__(self, other: int) -> "Counter":
-        return Counter(self.builder, self.builder.add(self.value, _INDEX(other)))
+
+def _index(operand: Counter | int) -> Any:
+    return operand.value if isinstance(operand, Counter) else _INDEX(operand)
 
 
-def repeat(
-    count: Counter | int, state: list[Pack], body: Callable[[Counter, list[Pack]], list[Pack]]
-) -> list[Pack]:
-    """Emit a loop that replaces ``state`` by ``body(i, state)``, for i from count - 1 down to 0."""
-    builder = state[0].builder
-    limit = count.value if isinstance(count, Counter) else _INDEX(count)
-    slots = [cgutils.alloca_once_value(builder, pack.value) for pack in state]
-    with cgutils.for_range(builder, limit) as loop:
-        remaining = Counter(builder, builder.sub(builder.sub(limit, _INDEX(1)), loop.index))
-        after = body(remaining, [Pack(builder, builder.load(slot)) for slot in slots])
-        for slot, pack in zip(slots, after, strict=True):
-            builder.store(pack.value, slot)
-    return [Pack(builder, builder.load(slot)) for slot in slots]
+@contextmanager
+def loop(builder: Any, start: int, stop: Counter | int) -> Iterator[Counter]:
+    """Emit the body of the ``with`` as a loop that the kernel runs."""
+    with cgutils.for_range(builder, _index(stop), start=_INDEX(start)) as emitted:
+        yield Counter(builder, emitted.index)
+
+
+def keep_order(builder: Any) -> None:
+    """Stop the compiler from moving loads and stores across this point. It emits no instruction.
+
+    Left alone, the compiler loads all that a long stretch needs first, and runs out of registers.
+    """
+    builder.fence("seq_cst", "singlethread")
 
 
 class Fields:
@@ -162,6 +167,18 @@ class Fields:
 
     def __init__(self, builder: Any, pointer: Any, dtype: np.dtype) -> None:
         self.builder, self.pointer, self.dtype = builder, pointer, dtype
+
+    @classmethod
+    def scratch(cls, builder: Any, dtype: np.dtype, count: int) -> "Fields":
+        """The first of ``count`` records on the stack."""
+        space = cgutils.alloca_once(builder, _PACK, count * dtype.itemsize // (8 * LANES))
+        space.align = 64
+        return cls(builder, builder.bitcast(space, cgutils.voidptr_t), dtype)
+
+    def record(self, index: Counter | int) -> "Fields":
+        """A later record of the same array."""
+        offset = self.builder.mul(_index(index), _INDEX(self.dtype.itemsize))
+        return Fields(self.builder, self.builder.gep(self.pointer, [offset]), self.dtype)
 
     def _address(self, key: str | tuple[Any, ...]) -> Any:
         name, *index = (key,) if isinstance(key, str) else key
