@@ -20,6 +20,11 @@ FIELDS = {
     "a_ratio": (0.9, "1", "ratio of the planet's semi-major axis to the giant's"),
     "e_giant": (0.0, "1", "giant's eccentricity"),
     "e_planet": (0.0, "1", "planet's eccentricity"),
+    **{
+        f"{angle}_{body}": (0.0, "deg", f"{body}'s {name}")
+        for angle, name in (("inc", "inclination"), ("node", "longitude of the node"))
+        for body in ("giant", "planet")
+    },
 }
 SCANS = {"m_giant": [1.0, 10.0, 75.0], "e_giant_inner": [0.0, 0.5, 0.9]}
 TENTHS = [i / 10 for i in range(10)]

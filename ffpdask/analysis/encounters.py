@@ -22,7 +22,7 @@ def by_tisserand(sample: Sample, bins: int) -> xr.Dataset:
         raise InputError(f"bins must be a whole number from 1 to 1,000, not {bins!r}.")
     dims = ("bin",)
     columns = {
-        "tisserand": Column("mean Tisserand parameter in the bin", dims=dims),
+        "tisserand": Column("median Tisserand parameter in the bin", dims=dims),
         **measured("mean_v_inf", "mean v_inf", "km/s", dims),
         "max_v_inf": Column("largest v_inf", "km/s", dims=dims),
         "n_events": count("ejections in the bin", dims),
@@ -46,14 +46,15 @@ def _by_tisserand(cell: Cell, bins: int) -> dict[str, Any]:
     if not len(first):
         return {}
     edges = np.quantile(first[:, 0], np.arange(1, bins) / bins)
-    parameters, speeds = ([Moments() for _ in range(bins)] for _ in range(2))
+    # The median, because a planet that starts beside the giant has a parameter far from the rest.
+    middles = np.quantile(first[:, 0], (np.arange(bins) + 0.5) / bins)
+    speeds = [Moments() for _ in range(bins)]
     for piece in pairs:
         which = np.searchsorted(edges, piece[:, 0])
         for i in np.unique(which):
-            parameters[i].add(piece[which == i, 0])
             speeds[i].add(piece[which == i, 1])
     row: dict[str, Any] = {
-        "tisserand": [m.mean for m in parameters],
+        "tisserand": np.where([m.n for m in speeds], middles, np.nan),
         "mean_v_inf": [m.mean for m in speeds],
         "mean_v_inf_err": [m.error for m in speeds],
         "max_v_inf": [m.high for m in speeds],

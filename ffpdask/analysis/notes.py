@@ -11,6 +11,7 @@ from ffpdask.analysis.sample import NOTABLE_SHARE
 from ffpdask.analysis.summary import PLANET_ERROR_LIMIT
 
 _NAMED = 3
+_SLOW_SHARE = 0.1
 
 
 def overview(table: pd.DataFrame, attrs: Mapping[Any, Any], energy_cut: float | None) -> list[str]:
@@ -62,10 +63,11 @@ def _quality(table: pd.DataFrame, total: pd.Series) -> Iterator[str]:
             "the study into a new store with a higher `accuracy`."
         )
     if large := total["n_large_planet_error"]:
-        many = (table["n_large_planet_error"] > NOTABLE_SHARE * table["n_good"]).any()
+        rows = table[table["n_large_planet_error"] > 0]
+        many = (rows["n_large_planet_error"] > NOTABLE_SHARE * rows["n_good"]).any()
         yield (
-            f"{'Warning: ' * bool(many)}{_counted(large)} passed the energy cut with a planet_error "
-            f"above {PLANET_ERROR_LIMIT:g}, in {_name(table[table['n_large_planet_error'] > 0])}. "
+            f"{'Warning: ' * bool(many)}{_counted(large)} passed the energy cut with a "
+            f"planet_error above {PLANET_ERROR_LIMIT:g}, in {_name(rows)}. "
             "Such runs are kept, but their speeds may be off by 1% or more."
         )
 
@@ -89,6 +91,13 @@ def _meaning(table: pd.DataFrame, total: pd.Series) -> Iterator[str]:
         yield (
             f"In {_counted(total['n_other_first'])} the first body to leave was not the planet. "
             "Speeds and times are the first's, whichever it was; select a body for its own."
+        )
+    waiting = table["n_bound"] + table["n_captured"] - table["n_ended_early"]
+    short = (waiting > _SLOW_SHARE * table["n_good"]) & (table["n_ejected"] > 0)
+    if short.any() and "body" not in table:
+        yield (
+            f"Over {_SLOW_SHARE:.0%} of runs were still bound at t_max in {_name(table[short])}: "
+            "there, f_eject and the times depend on t_max."
         )
     if unknown := total["n_unknown_planet_error"]:
         yield f"planet_error could not be measured in {_counted(unknown)}."

@@ -26,6 +26,7 @@ _KOZAI = {
     "difference_percent": Column("e_max over the theory's, less one", "%"),
     "secular_times": Column("median length of a run, in secular timescales"),
     "n_encountered": count("runs whose e_max stopped at a close encounter"),
+    "applies": Column("whether most runs lasted a secular time without an encounter", empty=False),
     "n": count("good runs that have an e_max"),
 }
 
@@ -110,6 +111,7 @@ def _kozai(cell: Cell) -> dict[str, Any]:
         "difference_percent": 100 * (middle / expected - 1),
         "secular_times": np.median(length),
         "n_encountered": np.count_nonzero(encounters),
+        "applies": np.mean((length >= 1) & (encounters == 0)) > 0.5,
         "n": len(e_max),
     }
 

@@ -124,5 +124,6 @@ def _legend(table: pd.DataFrame, compact: bool) -> Iterator[str]:
         yield "Would hit: runs in which the planet passed through a body (collisions are off)."
     marks = ["* provisional."] * bool(table["provisional"].any())
     marks += ["! may be biased."] * bool(table["biased"].any())
+    marks += ["--all-finished takes in the waiting runs."] * bool(table["n_waiting"].any())
     if marks:
         yield " ".join(marks)

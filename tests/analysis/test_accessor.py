@@ -10,6 +10,7 @@ from scipy import stats
 
 from ffpdask import InputError, theory
 from ffpdask.analysis import estimates, sample
+from ffpdask.variables import Outcome
 from tests import synthetic
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -24,6 +25,7 @@ STATISTICS = {
     "tail": lambda ffp: ffp.tail(bootstrap=2, at=[10, 20]),
     "by_tisserand": lambda ffp: ffp.by_tisserand(bins=3),
     "envelope": lambda ffp: ffp.envelope(),
+    "kozai": lambda ffp: ffp.kozai(),
 }
 ACROSS = {"scaling": lambda ffp: ffp.scaling(), "fastest": lambda ffp: ffp.fastest().to_xarray()}
 CELL = {"parameter": "e_giant_inner", "value": 0.9}
@@ -95,7 +97,7 @@ def test_a_plain_zarr_dataset(ds, chunks, tmp_path):
     ds[names].to_zarr(tmp_path, consolidated=False)
     opened = xr.open_zarr(tmp_path, consolidated=False, chunks=chunks)
     same(opened.ffp.summary(), ds[names].ffp.summary())
-    same(opened.ffp.scaling(), ds.ffp.scaling())
+    same(opened.ffp.scaling(), ds[names].ffp.scaling())
 
 
 @pytest.mark.parametrize("further", [[], ["saturn"]])
@@ -132,11 +134,50 @@ def test_memory_does_not_grow_with_one_configuration(monkeypatch):
 def test_scaling_recovers_the_law_and_knows_the_theory(ds):
     fit = ds.ffp.scaling("mean_v_inf").sel(parameter="m_giant")
     assert fit["slope"] == pytest.approx(0.42, abs=4 * fit["slope_err"].item())
-    assert (fit["predicted_slope"], fit["dof"]) == (1 / 3, 1)
+    assert (fit["predicted_slope"], fit["dof"]) == (pytest.approx(1 / 3), 1)
     summary = ds.ffp.summary().sel(parameter="m_giant")
     np.testing.assert_allclose(fit["y_err"], summary["mean_v_inf_err"])
     relative = (fit["y_err"] / fit["y"]).sel(value=[1, 75])
     assert fit["endpoint_slope_err"] < 0.9 * np.hypot(*relative) / np.log(75)
+
+
+def test_the_predicted_slope_follows_every_field_that_moves():
+    ds = synthetic.dataset({"m_star": [0.2, 0.5, 2], "e_giant": [0.2, 0.5]}, seeds=10)
+
+    def predicted(ds):
+        return np.array([ds.ffp.scaling(name)["predicted_slope"] for name in ("v_inf", "t_eject")])
+
+    np.testing.assert_allclose(predicted(ds), [[1 / 6, np.nan], [1 / 2, np.nan]], 1e-8)
+    at_fixed_ratio = ds.assign(m_giant=10 * ds["m_star"])
+    np.testing.assert_allclose(predicted(at_fixed_ratio)[:, 0], [1 / 2, -1 / 2])
+    assert np.isnan(predicted(ds.assign(m_giant=1 + ds["m_star"]))).all()
+    assert np.isnan(predicted(ds.assign(m_saturn=ds["m_planet"]))).all()
+
+
+def test_kozai_takes_the_mutual_inclination():
+    ds = synthetic.dataset({"inc_planet": [20, 45, 90]}, seeds=9).isel(parameter=0)
+    ds["inc_giant"] += 45
+    ds["node_planet"] += 90
+    ds["e_max"][:] = 0.77
+    ds["t_end"][:] = 3 * theory.secular_time(10, 0.9)
+    ds["n_encounters"][:] = np.arange(9) < np.array([[0], [4], [5]])
+    result = ds.ffp.kozai()
+    assert result["inclination"].values == pytest.approx([48.36, 60, 90], abs=0.01)
+    assert result["difference_percent"][1] == pytest.approx(100 * (0.77 / (7 / 12) ** 0.5 - 1))
+    assert result["secular_times"].values == pytest.approx(3)
+    assert result["applies"].values.tolist() == [True, True, False]
+    assert not ds.assign(t_end=ds["t_end"] / 4).ffp.kozai()["applies"].any()
+
+
+def test_a_configuration_is_found_by_its_name():
+    ds = synthetic.catalogue(["47 UMa b", "HD 2 b", "HD 2 B"], seeds=20)
+    assert ds.ffp.named(" 47uma B")["outcome"].dims == ("seed",)
+    same(ds.ffp.named("HD 2 B").ffp.summary(), ds.isel(parameter=0, value=2).ffp.summary())
+    other = synthetic.catalogue(["x", "47 UMa b", "y"], seeds=20).assign_coords(parameter=["other"])
+    table = xr.concat([ds, other], "parameter").ffp.named("47 UMa b").ffp.table()
+    assert table[["parameter", "value"]].values.tolist() == [["catalogue", 0], ["other", 1]]
+    with pytest.raises(InputError, match="Did you mean '47 UMa b'"):
+        ds.ffp.named("47 UMa c")
 
 
 def test_a_catalogue_scales_with_a_field_and_not_its_row_number():
@@ -146,9 +187,10 @@ def test_a_catalogue_scales_with_a_field_and_not_its_row_number():
     assert fit["slope"] == pytest.approx(0.42, abs=4 * fit["slope_err"].item())
 
 
-def test_an_early_ending_is_censored_at_t_max(ds):
-    one = ds.sel(CELL)
+def test_early_endings_and_collisions_are_censored_at_t_max(ds):
+    one = ds.sel(CELL).copy(deep=True)
     assert one["ended_early"].any()
+    one["outcome"][:100], one["t_eject"][:100], one["t_end"][:100] = Outcome.HIT_STAR, np.nan, 10
     times = one.ffp.ejection_times(at=1e6)
     assert times["remaining"] == pytest.approx(1 - one.ffp.summary()["f_eject"])
     assert times["restricted_mean"] == pytest.approx(one["t_eject"].fillna(1e6).mean())
@@ -218,6 +260,7 @@ def test_another_system_is_not_compared_and_another_t_max_is_named():
         (lambda ds: ds.ffp.density(range=(0, 5)), "log=False"),
         (lambda ds: ds.ffp.exceedance("v_inf", "fast"), "numbers in km/s"),
         (lambda ds: ds.ffp.fastest(0), "from 1"),
+        (lambda ds: ds.ffp.named("HD 1 b"), "No configuration here has a name"),
     ],
 )
 def test_bad_requests_say_what_is_wrong(ds, call, message):

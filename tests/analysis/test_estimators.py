@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 from ffpdask import InputError, analysis
-from ffpdask.analysis import censoring, estimates
+from ffpdask.analysis import censoring, distributions, estimates
 from ffpdask.analysis.formats import number, with_error
 from ffpdask.analysis.scaling import means_and_covariance
 
@@ -42,12 +42,12 @@ def test_quantiles_of_pieces_are_exact(kind, rng, monkeypatch):
         "narrow": 1 + 1e-12 * rng.random(3000),
     }[kind]
     q = [0, 0.013, 0.5, 0.99, 1]
-    found, _ = analysis.quantiles(np.array_split(values, 7), q)
+    found, _ = estimates.quantiles(np.array_split(values, 7), q)
     np.testing.assert_allclose(found, np.quantile(values, q), rtol=1e-14)
 
 
 def test_the_medians_error_covers(rng):
-    fits = [analysis.quantiles(rng.lognormal(size=400), 0.5) for _ in range(600)]
+    fits = [estimates.quantiles(rng.lognormal(size=400), 0.5) for _ in range(600)]
     assert_rate([abs(median - 1) < error for median, error in fits], 0.683)
 
 
@@ -62,11 +62,11 @@ def test_moments_of_pieces(rng):
 @pytest.mark.parametrize("k", [0, 1, 17, 40])
 def test_the_binomial_interval_is_scipys(k):
     expected = stats.binomtest(k, 40).proportion_ci(0.9)
-    assert analysis.binomial_interval(k, 40, confidence=0.9) == pytest.approx(tuple(expected))
+    assert estimates.binomial_interval(k, 40, confidence=0.9) == pytest.approx(tuple(expected))
 
 
 def test_exceedance_gives_a_limit_only_without_events():
-    result = analysis.exceedance([*range(1, 1001), np.nan], [990, 1000])
+    result = distributions.exceedance([*range(1, 1001), np.nan], [990, 1000])
     assert (result.n, result.n_events.tolist()) == (1000, [10, 0])
     assert np.isnan(result.upper_limit[0])
     assert stats.binom.pmf(0, 1000, result.upper_limit[1]) == pytest.approx(0.05)
@@ -74,10 +74,10 @@ def test_exceedance_gives_a_limit_only_without_events():
 
 def test_a_density_counts_what_lies_outside_its_bins(rng):
     edges = np.geomspace(0.5, 4, 301)
-    result = analysis.density(rng.lognormal(size=100_000), edges)
+    result = distributions.density(rng.lognormal(size=100_000), edges)
     true = np.diff(stats.lognorm.cdf(edges, 1)) / np.diff(edges)
     assert_rate(abs(result.density - true) < result.density_err, 0.683)
-    per_dex = analysis.density([2, 20, 30, 500], [1, 10, 100], per_dex=True)
+    per_dex = distributions.density([2, 20, 30, 500], [1, 10, 100], per_dex=True)
     assert per_dex.density == pytest.approx([0.25, 0.5])
 
 
@@ -191,11 +191,11 @@ def test_a_true_tail_is_found_and_its_error_covers(rng):
 @pytest.mark.parametrize(
     "call",
     [
-        lambda: analysis.quantiles([1.0], [50]),
-        lambda: analysis.density([1.0], [2, 1]),
-        lambda: analysis.density([1.0], [0, 1], per_dex=True),
-        lambda: analysis.exceedance([1.0], np.nan),
-        lambda: analysis.exceedance([1.0], 1, confidence=95),
+        lambda: estimates.quantiles([1.0], [50]),
+        lambda: distributions.density([1.0], [2, 1]),
+        lambda: distributions.density([1.0], [0, 1], per_dex=True),
+        lambda: distributions.exceedance([1.0], np.nan),
+        lambda: distributions.exceedance([1.0], 1, confidence=95),
         lambda: analysis.kaplan_meier([np.nan], [False]),
         lambda: analysis.fit_power_law([1, 2], [1], [1]),
         lambda: analysis.fit_tail([1.0], cutoff=-1),
@@ -215,7 +215,9 @@ def test_bad_arguments_are_refused(call):
         (3.4149, 0.097, "3.41 ± 0.10", "3.4(1)"),
         (18_940, 620, "(1.89 ± 0.06)e4", "1.89(6)e4"),
         (-1.09, 0.3, "-1.1 ± 0.3", "-1.1(3)"),
-        (1.0, 0.0, "1.00", "1.00"),
+        (1.0, np.float64(0), "1", "1"),
+        (384.2, 31.0, "380 ± 30", "380(30)"),
+        (2.5, np.nan, "2.50", "2.50"),
         (np.nan, np.nan, "-", "-"),
     ],
 )

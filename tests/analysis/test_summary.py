@@ -109,7 +109,7 @@ def test_every_statistic_warns_of_failures(runs):
     runs["outcome"][:100] = Outcome.FAILED
     for statistic in ("table", "density", "scaling", "ejection_times", "quantiles"):
         how = {"against": "m_giant"} if statistic == "scaling" else {}
-        with pytest.warns(BiasWarning, match="'system' = 0") as caught:
+        with pytest.warns(BiasWarning, match="statistics of the system") as caught:
             getattr(runs.ffp, statistic)(**how)
         assert [w.filename for w in caught] == [__file__]
 
@@ -117,7 +117,7 @@ def test_every_statistic_warns_of_failures(runs):
 def test_a_further_planet_has_its_own_fate():
     ds = synthetic.dataset({}, further=["saturn"]).isel(parameter=0, value=0)
     own = ds.sel(body="saturn")
-    for selected in (ds.ffp.body("saturn"), own, ds.ffp.body("saturn").ffp.body("saturn")):
+    for selected in (ds.ffp.body("Saturn"), own, ds.ffp.body("saturn").ffp.body("saturn")):
         row = selected.ffp.summary()
         assert row["f_eject"] == (own["body_outcome"] == Outcome.EJECTED).mean()
         assert row["mean_v_inf"] == pytest.approx(own["body_v_inf"].mean())
@@ -126,7 +126,7 @@ def test_a_further_planet_has_its_own_fate():
     shares = [ds.ffp.body(name).ffp.summary()["f_eject"] for name in ds.ffp.bodies]
     assert ds.ffp.summary()["mean_ejections"] == pytest.approx(sum(shares))
     with pytest.raises(InputError, match="Did you mean 'saturn'"):
-        ds.ffp.body("Saturn")
+        ds.ffp.body("Satrun")
 
 
 def test_the_bodies_of_a_three_body_run(runs):
@@ -142,7 +142,7 @@ def test_the_bodies_of_a_three_body_run(runs):
     assert giant["v_inf"].attrs["units"] == "km/s"
 
 
-@pytest.mark.parametrize("width", [80, 100])
+@pytest.mark.parametrize("width", [48, 80, 120])
 def test_the_table_fits_and_holds_every_configuration(width, monkeypatch, capsys):
     monkeypatch.setenv("COLUMNS", str(width))
     ds = synthetic.dataset({"m_planet": [1e-5, 0.1], HOSTILE + "x" * 200: [0.5]}, seeds=400)
@@ -154,6 +154,43 @@ def test_the_table_fits_and_holds_every_configuration(width, monkeypatch, capsys
     assert "\x1b" not in out
     assert " 1e-5*" in out
     assert "Provisional" in out
+
+
+def printed(ds, width, monkeypatch, capsys):
+    monkeypatch.setenv("COLUMNS", str(width))
+    print_summary(ds)
+    return capsys.readouterr().out
+
+
+def test_a_wide_terminal_has_a_line_for_each_configuration(monkeypatch, capsys):
+    ds = synthetic.dataset({"m_giant": [10, 75]}, seeds=400)
+    row = ds.ffp.table().iloc[1]
+    out = printed(ds, 200, monkeypatch, capsys)
+    assert "800 runs in 2 configurations of 400, to at most 1 Myr" in out
+    assert "m_giant (Mjup)" in out
+    assert "t_eject (kyr)" in out
+    (line,) = (line for line in out.splitlines() if line.startswith("  75"))
+    shown = [float(word) for word in line.replace("%", "").split() if word != "±"]
+    expected = [75, *row[["f_eject", "f_eject_err", "n_ejected", "n_bound", "n_captured"]]]
+    expected += [100 * row["f_would_hit_star"], 100 * row["f_would_hit_giant"]]
+    for name, unit in (("v_inf", 1), ("v_kick", 1), ("t_eject", 1e3)):
+        columns = [f"mean_{name}", f"mean_{name}_err", f"median_{name}", f"max_{name}"]
+        expected += list(row[columns] / unit)
+    errors = [2, 9, 13, 17]
+    assert np.delete(shown, errors) == pytest.approx(np.delete(expected, errors), rel=0.02)
+    assert np.take(shown, errors) == pytest.approx(np.take(expected, errors), rel=0.3)
+    assert printed(ds, 80, monkeypatch, capsys).count("\n  75") == 2
+
+
+def test_what_the_numbers_leave_unsaid_is_said(runs, monkeypatch, capsys):
+    runs["ejected_body"][:3] = 1
+    runs["outcome"][1000:] = Outcome.BOUND
+    said = " ".join(notes(runs.ffp.table()))
+    assert "In 3 runs the first body to leave was not the planet" in said
+    assert "still bound at t_max in the system" in said
+    out = printed(synthetic.dataset({}, seeds=9, f_eject=0), 80, monkeypatch, capsys)
+    assert "Nothing was ejected" in out
+    assert "v_inf" not in out
 
 
 def test_csv_and_json_hold_the_table_and_nothing_else(capsys):
@@ -171,5 +208,3 @@ def test_csv_and_json_hold_the_table_and_nothing_else(capsys):
     table = pd.read_csv(io.StringIO(capsys.readouterr().out))
     assert list(table) == list(rows[0])
     assert table["parameter"][0] == "'" + HOSTILE
-    with pytest.raises(InputError, match="table, csv, json"):
-        print_summary(ds, "xml")

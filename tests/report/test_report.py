@@ -14,9 +14,10 @@ from ffpdask.store.files import locate
 from ffpdask.store.writer import Writer
 from ffpdask.study import load_study
 from ffpdask.variables import VARIABLES
-from ffpdask.views.report import curve_figures, mean_figures, tables, write_report
+from ffpdask.views.report import curve_figures, mean_figures, scan_plots, tables, write_report
 from ffpdask.views.report.blocks import Heading, Table
 from ffpdask.views.report.contents import contents
+from ffpdask.views.report.folder import staged
 from ffpdask.views.report.page import write_page
 from ffpdask.views.report.scan import Scan
 from tests import synthetic
@@ -108,7 +109,7 @@ def test_file_names_stay_inside_the_folder_and_apart(tmp_path):
         Heading("h"),
         *(Table(f"t_{n}", frame, "") for n in ("a", "A", "../a", "木", "x" * 999)),
     ]
-    write_page(blocks, tmp_path / "index.html", "title", lambda section: None)
+    write_page(blocks, tmp_path, "title", lambda section: None)
     written = {path.name.lower() for path in tmp_path.glob("tables/*.csv")}
     assert len(written) == 5
     assert all(re.fullmatch(r"\w{1,64}\.csv", name, re.ASCII) for name in written)
@@ -129,23 +130,35 @@ def test_the_curves_and_guides_are_the_statistics():
     assert np.diff(y) / np.diff(x) == pytest.approx(-1)
 
 
-def test_a_grid_has_a_heat_map():
+def test_a_grid_has_a_heat_map_and_its_rows_together():
     ds = synthetic.grid(seeds=30, m_giant=(1.0, 5.0), e_giant=(0.5, 0.0))
-    image = names(ds)["grid_grid"].figure.axes[1].images[0].get_array()
-    assert np.array(image) == pytest.approx(ds["v_inf"].mean("seed").values[::-1])
+    expected = ds["v_inf"].mean("seed").values
+    (plot,) = scan_plots.grids(ds, ds.ffp.summary(), 1)
+    assert np.array(plot.figure.axes[1].images[0].get_array()) == pytest.approx(expected[::-1])
+    (plot,) = scan_plots.comparisons([scan_of(ds, name) for name in ds["parameter"].values])
+    drawn = [bars.lines[0].get_ydata() for bars in plot.figure.axes[1].containers]
+    assert np.array(drawn, float) == pytest.approx(expected)
 
 
-def test_further_planets_each_get_rows():
-    table = names(synthetic.dataset({}, seeds=30, further=["saturn"]))["bodies"].frame
-    assert table["body"].tolist() == ["giant", "planet", "saturn"]
+@pytest.mark.slow
+def test_further_planets_each_get_rows_and_a_curve():
+    ds = synthetic.dataset({"m_giant": [5, 10]}, seeds=30, further=["saturn"])
+    blocks = names(ds)
+    assert blocks["bodies"].frame["body"].tolist() == ["giant", "planet", "saturn"] * 2
+    saturn = blocks["ejected_bodies"].figure.axes[0].containers[2].lines[0].get_ydata()
+    assert list(saturn) == list((ds["body_outcome"][0, :, :, 2] == 1).mean("seed").values)
 
 
 def test_an_inclination_scan_is_set_against_kozai():
-    ds = synthetic.dataset({"tilt": [20, 60, 80]}, seeds=10)
-    ds = ds.assign_coords(field=("parameter", ["inc_planet"])).assign(inc_giant=0 * ds["m_star"])
-    assert np.nanmax(names(ds)["kozai_tilt"].figure.axes[0].lines[-1].get_ydata()) == pytest.approx(
-        theory.kozai_e_max(80)
-    )
+    ds = synthetic.dataset({"inc_planet": [20, 60, 80]}, seeds=10, f_eject=0)
+    ds["inc_giant"] = ds["inc_giant"] + 3 * ds["seed"] / 9  # As the default prior would.
+    plot, table, _ = scan_plots.overviews(scan_of(ds, "inc_planet"))
+    ax = plot.figure.axes[0]
+    assert np.interp(60, *ax.lines[0].get_data()) == pytest.approx(theory.kozai_e_max(60))
+    x, y = ax.containers[0].lines[0].get_data()
+    assert list(x) == pytest.approx([18.5, 58.5, 78.5])
+    assert list(y) == pytest.approx(ds["e_max"].median("seed").values[0])
+    assert table.frame["e_max_theory"][1] == pytest.approx(theory.kozai_e_max(58.5))
 
 
 @pytest.mark.slow
@@ -162,7 +175,7 @@ def test_a_study_with_little_to_show(case, tmp_path):
     text = Page(write_report(ds, tmp_path)).text
     assert ("Provisional" in text) == (case == "no finished runs")
     assert not re.search(r"\bnan\b", text)
-    assert (tmp_path / "figures/distributions_m_giant.pdf").is_file()
+    assert (tmp_path / "figures/distributions_m_giant.pdf").is_file() == case.startswith("one")
 
 
 @pytest.mark.slow
@@ -188,6 +201,29 @@ def test_nothing_that_is_not_a_report_is_overwritten(tmp_path):
         with pytest.raises(InputError, match=message):
             write_report(ds, folder)
     assert (tmp_path / "index.html").read_text() == "mine"
+
+
+def publish(folder, *names):
+    with staged(folder) as scratch:
+        blocks = (Table(name, pd.DataFrame({"x": [1 / len(name)]}), "") for name in names)
+        write_page(blocks, scratch, "title", lambda section: None)
+
+
+def test_a_report_replaces_an_earlier_one_whole_or_not_at_all(tmp_path):
+    def held():
+        return {p.relative_to(tmp_path).as_posix() for p in tmp_path.rglob("*") if p.is_file()}
+
+    publish(tmp_path, "old", "both")
+    (tmp_path / "tables/mine.tex").write_text("mine")
+    before = held()
+    with pytest.raises(ZeroDivisionError):
+        publish(tmp_path, "new", "")
+    with pytest.raises(InputError, match=r"mine\.tex is not from an earlier report"):
+        publish(tmp_path, "new", "mine")
+    assert held() == before
+    publish(tmp_path, "new", "both")
+    assert held() == {name.replace("old", "new") for name in before}
+    assert (tmp_path / "tables/mine.tex").read_text() == "mine"
 
 
 @pytest.fixture

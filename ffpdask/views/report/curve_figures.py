@@ -9,7 +9,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from ffpdask import theory
-from ffpdask.views.report.drawing import finish, literal, mark_provisional, panels
+from ffpdask.analysis import TailFit
+from ffpdask.views.report.drawing import finish, legend_above, literal, mark_provisional, panels
 from ffpdask.views.report.scan import PANELS, Scan
 from ffpdask.views.style import ACCENT, INK, axis_label, sequence
 
@@ -27,7 +28,7 @@ def distributions(scan: Scan) -> Figure:
     guides = guides[:: 2 if len(guides) > _GUIDES else 1][:_GUIDES]
     colors = sequence(len(envelope))
     events = int(scan.summary["n_ejected"].max())
-    bins = int(np.clip(np.sqrt(events) / 2, 8, 45))
+    bins = int(np.clip(0.7 * np.sqrt(events), 6, 50))
     for ax, name in zip(axes, PANELS, strict=True):
         speed = name != "t_eject"
         symbol = axis_label(name, "1", math=True)
@@ -42,12 +43,8 @@ def distributions(scan: Scan) -> Figure:
         result = scan.ds.ffp.density(name, bins=bins, range=span, per_dex=not speed, **scan.options)
         edges = np.r_[result["left"], result["right"][-1]]
         for row, color in _rows(result):
-            y = row["density"].where(row["n_events"] > 0) if speed else row["density"]
             if row["n"]:
-                ax.stairs(y, edges, baseline=None, color=color, lw=0.9)
-                low, high = y - row["density_err"], y + row["density_err"]
-                if len(colors) <= _MOST_SHADED:
-                    ax.stairs(high, edges, baseline=low, color=color, fill=True, alpha=0.15, lw=0)
+                _histogram(ax, row, edges, color, shaded=len(colors) <= _MOST_SHADED, log=speed)
         for i in guides if speed else ():
             ax.axvline(envelope[i], color=colors[i], ls="--", lw=0.8)
         lowest = float(result["density"].where(result["n_events"] > 0).min())
@@ -56,6 +53,19 @@ def distributions(scan: Scan) -> Figure:
         finish(ax, log_x=True, log_y=speed)
     _legend(figure, scan, {"envelope": (INK, "--")} if len(guides) and events else {})
     return mark_provisional(figure, scan.provisional)
+
+
+def _histogram(
+    ax: Axes, row: xr.Dataset, edges: np.ndarray, color: str, *, shaded: bool, log: bool
+) -> None:
+    y, error = row["density"].values.copy(), row["density_err"].values
+    if shaded:
+        ax.stairs(y + error, edges, baseline=y - error, color=color, fill=True, alpha=0.15, lw=0)
+    if log and y.any():
+        # Gaps within a sparse tail stay gaps, but the curve comes down where the sample ends.
+        last = np.flatnonzero(y)[-1]
+        y[:last][y[:last] == 0] = np.nan
+    ax.stairs(y, edges, baseline=None, color=color, lw=0.9)
 
 
 def tails_and_times(scan: Scan, tails: xr.Dataset) -> Figure:
@@ -85,8 +95,8 @@ def _survival(ax: Axes, scan: Scan, tails: xr.Dataset) -> bool:
         seen = row["n_events"] > 0
         ax.plot(speeds, row["survival"].where(seen), color=color)
         if tails["verdict"].values[i] == "power-law tail":
-            curve = scan.ds.isel(value=i).ffp.tail(bootstrap=0, at=speeds, **scan.options)
-            ax.plot(speeds, curve["survival"].where(seen), color=ACCENT, ls="--", lw=0.8)
+            fit = TailFit(**{k: tails[k].values[i] for k in ("n", "n_tail", "cutoff", "beta")})
+            ax.plot(speeds[seen], fit.survival(speeds[seen]), color=ACCENT, ls="--", lw=0.8)
             fitted = True
     ax.set(xlabel=axis_label("v_kick", math=True), ylabel="share of ejections above")
     ax.set_ylim(0.5 / max(int(result["n"].max()), 1), 1.4)
@@ -96,16 +106,19 @@ def _survival(ax: Axes, scan: Scan, tails: xr.Dataset) -> bool:
 
 def _tisserand(ax: Axes, scan: Scan) -> bool:
     ax.set(xlabel="Tisserand parameter", ylabel=axis_label("v_inf", math=True))
-    result = scan.ds.ffp.by_tisserand(**scan.options) if "tisserand" in scan.ds else None
+    bins = int(np.clip(scan.summary["n_ejected"].max() // 30, 1, 8))
+    known = "tisserand" in scan.ds
+    result = scan.ds.ffp.by_tisserand(bins=bins, **scan.options) if known else None
     if result is None or not result["n"].any():
         finish(ax, empty="not measured" if scan.summary["n_ejected"].any() else _NO_EJECTIONS)
         return False
     for row, color in _rows(result):
         x, y, error = (row[name].values for name in ("tisserand", "mean_v_inf", "mean_v_inf_err"))
-        ax.errorbar(x, y, error, color=color, marker="o", ms=2, lw=0.6)
-        ax.plot(x, row["max_v_inf"], "v", color=color, ms=2, mew=0)
+        ax.errorbar(x, y, error, fmt="o", color=color, ms=2.5, mew=0, lw=0.6)
+        ax.plot(x, row["max_v_inf"], "v", color=color, ms=3, mfc="none", mew=0.5)
+    ax.set_ylim(bottom=0)
     speeds = np.unique(scan.ds.ffp.envelope()["v_giant"])
-    if not (len(speeds) == 1 and (scan.ds.ffp.fields()["e_giant"] == 0).all()):
+    if len(speeds) > 1 or (scan.ds.ffp.fields()["e_giant"] != 0).any():
         return False
     limits = ax.axis()
     parameter = np.linspace(*limits[:2], 400)
@@ -131,13 +144,4 @@ def _legend(figure: Figure, scan: Scan, guides: dict[str, tuple[str, str]]) -> N
     if names and not scan.is_catalogue:
         names, lines = [f"{scan.label}:", *names], [Line2D([], [], ls=""), *lines]
     if labels := [*names, *guides]:
-        one_row = sum(len(label) + 6 for label in labels) < 150
-        figure.legend(
-            lines,
-            labels,
-            loc="outside upper center",
-            ncols=len(labels) if one_row else 4,
-            handlelength=1.3,
-            handletextpad=0.4,
-            columnspacing=0.9,
-        )
+        legend_above(figure, lines, labels)

@@ -1,6 +1,8 @@
 """The size, type and labels of print figures."""
 
 import math
+import re
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -56,6 +58,16 @@ def panels(n: int) -> tuple[Figure, list[Axes]]:
     return figure, [figure.add_subplot(rows, columns, i + 1) for i in range(n)]
 
 
+def legend_above(figure: Figure, handles: Sequence[Any], labels: Sequence[str]) -> None:
+    """One legend for all panels, in as many columns as fit."""
+    lengths = [len(re.sub(r"\\\w+|[${}_]", "", label)) + 6 for label in labels]
+    room = 21 * figure.get_figwidth()
+    columns = len(labels) if sum(lengths) < room else max(int(room // max(lengths)), 1)
+    columns = math.ceil(len(labels) / math.ceil(len(labels) / columns))
+    spacing = {"handlelength": 1.4, "handletextpad": 0.4, "columnspacing": 0.9}
+    figure.legend(handles, labels, loc="outside upper center", ncols=columns, **spacing)
+
+
 def literal(text: object) -> str:
     """A user's text, short enough for a legend, that matplotlib will neither typeset nor hide."""
     text = shorten(printable(text)).replace("$", r"\$")
@@ -91,9 +103,10 @@ def tidy_log_ticks(axis: Axis) -> None:
     """Label a short logarithmic axis within its decades, and with plain numbers if they fit."""
     low, high = sorted(axis.get_view_interval())
     plain = low > 2e-3 and high < 2e3
-    if high < 2 * low:
-        axis.set_major_locator(ticker.MaxNLocator(4))
-    elif high < 40 * low:
+    if high < 2.5 * low:
+        axis.set_major_locator(ticker.MaxNLocator(5, steps=[1, 2, 5, 10]))
+        axis.set_minor_locator(ticker.NullLocator())
+    elif high < (100 if plain else 30) * low:
         steps = (1, 3) if not plain else (1, 2, 5) if high > 5 * low else (1, 1.5, 2, 3, 4, 6, 8)
         axis.set_major_locator(ticker.LogLocator(subs=steps))
     powers = ticker.LogFormatterSciNotation(minor_thresholds=(np.inf, np.inf))

@@ -12,14 +12,15 @@ from ffpdask.analysis.formats import printable, to_csv
 from ffpdask.views.report.blocks import Block, Heading, Plot, Table, Text
 from ffpdask.views.report.tables import MOST_ROWS, prose_html, to_html, to_latex
 
+PAGE = "index.html"
 SIGNATURE = '<meta name="generator" content="ffpdask">'
 _LONGEST_NAME = 60
 
 
 def write_page(
-    blocks: Iterable[Block], page: Path, title: str, progress: Callable[[str], None]
+    blocks: Iterable[Block], folder: Path, title: str, progress: Callable[[str], None]
 ) -> None:
-    """Write the page last, so that its presence means that the report is whole."""
+    """Write each block's files as it comes, and then the page."""
     body: list[str] = []
     links: list[str] = []
     taken: set[str] = set()
@@ -35,9 +36,9 @@ def write_page(
             case Text(text, warning):
                 body.append(f'<p class="{"warning" * warning}">{prose_html(text)}</p>')
             case Plot():
-                body.append(_plot(block, page.parent, _file_name("figures", block.name, taken)))
+                body.append(_plot(block, folder, _file_name("figures", block.name, taken)))
             case Table():
-                body.append(_table(block, page.parent, _file_name("tables", block.name, taken)))
+                body.append(_table(block, folder, _file_name("tables", block.name, taken)))
     title = html.escape(printable(title))
     style = files(__package__).joinpath("page.css").read_text("utf-8")
     lines = [
@@ -51,7 +52,7 @@ def write_page(
         *body,
         "</body>\n</html>\n",
     ]
-    page.write_text("\n".join(lines), "utf-8")
+    (folder / PAGE).write_text("\n".join(lines), "utf-8")
 
 
 def _file_name(folder: str, name: str, taken: set[str]) -> str:

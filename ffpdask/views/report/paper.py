@@ -4,21 +4,21 @@ from collections.abc import Iterator, Mapping
 
 import pandas as pd
 
-from ffpdask.views.report import curve_figures, mean_figures
+from ffpdask.views.report import curve_figures, mean_figures, theory_figures
 from ffpdask.views.report.blocks import Block, Plot, Table, Text
 from ffpdask.views.report.population import timescale_figure
 from ffpdask.views.report.scan import Scan
 
-_FITS = "Bars are standard errors. The legends give the weighted power law's slope, and {}."
+_FITS = "Bars are standard errors. Solid lines are weighted power laws, and dashed ones have {}."
 _CIRCULAR = "Dashed lines are the circular giant's envelope of v_inf, for the curve of each colour."
 _PERICENTRE = (
     "Dashed lines are the envelope of v_inf for an encounter at the giant's pericentre, with the "
     "encounter speed equal to the giant's speed there."
 )
 _FIGURES = {
-    "m_planet": "Means against the planet's mass. " + _FITS.format("a test particle's"),
+    "m_planet": "Means against the planet's mass. " + _FITS.format("a test particle's slope of 0"),
     "m_giant": "Means against the giant's mass. "
-    + _FITS.format("that of the Hill speed or the secular time"),
+    + _FITS.format("the slope of the Hill speed or the secular time"),
     "a_ratio": "Distributions for each ratio of the semi-major axes.",
     "e_planet_inner": f"Distributions for each eccentricity of an inner planet. {_CIRCULAR}",
     "e_planet_outer": f"Distributions for each eccentricity of an outer planet. {_CIRCULAR}",
@@ -40,7 +40,7 @@ def figures(scans: Mapping[str, Scan]) -> Iterator[Plot]:
     yield Plot("figure8_timescales", timescales.figure, f"Figure 8. {timescales.caption}")
     yield Plot(
         "figure9_envelope",
-        mean_figures.envelopes([scans["e_planet_inner"], scans["e_planet_outer"]]),
+        theory_figures.envelopes([scans["e_planet_inner"], scans["e_planet_outer"]]),
         "Figure 9. The envelope of v_inf for a circular giant, and the largest v_kick of each "
         "configuration. v_kick is taken at a finite distance, so the match is rough. The dotted "
         "bound is not in the paper, and holds only for a light giant.",

@@ -1,13 +1,16 @@
 """The report's tables of statistics."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
 from ffpdask.analysis import Options
+from ffpdask.analysis.fits import MAX_VALUES
 from ffpdask.analysis.summary import FATES, tabulate
-from ffpdask.views.report.blocks import Table
+from ffpdask.views.report.blocks import Table, Text
+from ffpdask.views.report.scan import is_scale
 from ffpdask.views.style import axis_label
 
 _THRESHOLDS = (10.0, 20.0, 50.0)
@@ -37,6 +40,8 @@ def summaries(table: pd.DataFrame) -> Iterator[Table]:
         headings |= {f"f_would_hit_{whom}": f"would hit {whom}" for whom in ("star", "giant")}
     caption = "Outcomes. Fractions are of the runs neither cut nor failed, with binomial errors."
     yield _table("summary", table, caption, headings)
+    if not table["n_ejected"].any():
+        return
     columns = [f"{s}_{name}" for name in ("v_inf", "v_kick") for s in ("mean", "median", "max")]
     errors = [f"{column}_err" for column in columns if f"{column}_err" in table]
     frame = table[[c for c in table if c in (*_KEYS, "n_ejected", *columns, *errors, *_FLAGS)]]
@@ -44,12 +49,31 @@ def summaries(table: pd.DataFrame) -> Iterator[Table]:
     yield _table("speeds", frame, caption, _labelled(*columns))
 
 
-def bodies(ds: xr.Dataset, options: Options) -> Table:
+def bodies(summaries: Mapping[str, xr.Dataset]) -> Table:
     """Each body's own fate."""
-    frames = [ds.ffp.body(name).ffp.table(**options) for name in ds.ffp.bodies]
+    frames = map(tabulate, summaries.values())
     frame = pd.concat(frames).sort_index(kind="stable").reset_index(drop=True)
     headings = _labelled("f_eject", "mean_v_inf", "mean_v_kick", "mean_t_eject")
     return _table("bodies", frame, "Each body's ejections, whether or not it left first.", headings)
+
+
+def kozai(name: str, result: xr.Dataset) -> Table:
+    """One scan's highest eccentricities, against the theory."""
+    return _table(
+        f"kozai_{name}",
+        tabulate(result),
+        f"{name}: the median of the highest eccentricity, and the Kozai–Lidov maximum at the "
+        "median mutual inclination. No cycles occur below 39.2°. Lengths are in secular times.",
+        {
+            "inclination": "inclination (deg)",
+            "e_max": "highest eccentricity",
+            "e_max_theory": "theory",
+            "difference_percent": "difference (%)",
+            "secular_times": "length",
+            "n_encountered": "met the giant",
+            "n": "runs",
+        },
+    )
 
 
 def times(ds: xr.Dataset, options: Options) -> Table:
@@ -60,7 +84,7 @@ def times(ds: xr.Dataset, options: Options) -> Table:
         tabulate(result),
         "Ejection times. The plain mean is the paper's: it is over ejected runs alone, and grows "
         "with t_max. The Kaplan–Meier median and the mean of min(t_eject, t_max) also count the "
-        "runs that ended without an ejection, as censored.",
+        "runs that ended without an ejection, as censored at t_max.",
         {
             "n_censored": "censored",
             "plain_mean": "plain mean (yr)",
@@ -85,8 +109,13 @@ def exceedances(ds: xr.Dataset, options: Options) -> Table:
     return _table("exceedance", frame, caption, headings)
 
 
-def scalings(ds: xr.Dataset, options: Options) -> Iterator[Table]:
-    """Power laws through the means, for the scans that have two positive values or more."""
+def scalings(ds: xr.Dataset, options: Options) -> Iterator[Table | Text]:
+    """Power laws through the means, for the scans of a mass or a length."""
+    wanted = np.array([is_scale(field) for field in ds["field"].values])
+    too_long = (ds["n_seeds"] > 0).sum("value").values > MAX_VALUES
+    if (wanted & too_long).any():
+        yield Text(f"No power law is fitted to a scan of more than {MAX_VALUES:,} values.")
+    ds = ds.isel(parameter=wanted & ~too_long)
     frames = [
         tabulate(ds.ffp.scaling(name, **options).drop_dims("value")).assign(variable=name)
         for name in ("v_inf", "v_kick", "t_eject")
@@ -141,7 +170,7 @@ def tisserand(ds: xr.Dataset, options: Options) -> Table:
         "encounter.",
         {
             "n": "ejections",
-            "tisserand": "mean parameter",
+            "tisserand": "median parameter",
             "spearman": "correlation",
             "p_value": "p",
         },

@@ -1,4 +1,4 @@
-"""Check a report's folder and dataset, and write it."""
+"""Check a report's dataset, and write it."""
 
 import os
 import warnings
@@ -13,13 +13,14 @@ from ffpdask.analysis import Options
 from ffpdask.analysis.sample import MEASURES, Sample, computed, require
 from ffpdask.analysis.selection import implied_body
 from ffpdask.analysis.tails import check_bootstrap
-from ffpdask.errors import FfpdaskError, InputError
+from ffpdask.errors import InputError
 from ffpdask.views.report.contents import contents
 from ffpdask.views.report.drawing import STYLE
-from ffpdask.views.report.page import SIGNATURE, write_page
+from ffpdask.views.report.folder import staged
+from ffpdask.views.report.page import PAGE, write_page
 
 _NEEDED = ("outcome", "energy_error", *MEASURES, "t_end")
-_REREAD = (*_NEEDED, "ended_early", "tisserand")
+_REREAD = (*_NEEDED, "tisserand")
 _RUNS_IN_MEMORY = 4_000_000
 
 
@@ -39,7 +40,7 @@ def write_report(
     ds
         A store's dataset, or a selection of its parameters, values, seeds or bodies.
     directory
-        Created if need be. An earlier report's files there are replaced.
+        Created if need be. An earlier report there is replaced, once the new one is whole.
     title
         By default, the store's name.
     bootstrap
@@ -50,21 +51,13 @@ def write_report(
     source = str(ds.encoding.get("source", "")).replace("\\", "/").rstrip("/").rpartition("/")[2]
     check_bootstrap(bootstrap)
     ds = _prepared(ds, options)
-    page = Path(directory).expanduser() / "index.html"
-    try:
-        _claim(page)
-    except OSError as error:
-        raise InputError(
-            f"Cannot write a report in {page.parent}: {error.strerror}. Choose another folder."
-        ) from None
+    folder = Path(directory).expanduser()
     blocks = contents(ds, {**options, "warn": False}, bootstrap)
-    with matplotlib.style.context(["default", STYLE]), warnings.catch_warnings():
+    style = matplotlib.style.context(["default", STYLE])
+    with staged(folder) as scratch, style, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
-        try:
-            write_page(blocks, page, title or source or "ffpdask report", progress)
-        except OSError as error:
-            raise FfpdaskError(f"The report in {page.parent} is incomplete: {error}") from error
-    return page
+        write_page(blocks, scratch, title or source or "ffpdask report", progress)
+    return folder / PAGE
 
 
 def _prepared(ds: xr.Dataset, options: Options) -> xr.Dataset:
@@ -85,13 +78,3 @@ def _prepared(ds: xr.Dataset, options: Options) -> xr.Dataset:
     if ds["outcome"].size <= _RUNS_IN_MEMORY:
         ds = ds.assign({name: computed(ds.variables[name]) for name in _REREAD if name in ds})
     return ds
-
-
-def _claim(page: Path) -> None:
-    """Make the folder, unless writing there would harm something that is not a report."""
-    folder = page.parent
-    if any((parent / "zarr.json").exists() for parent in (folder, *folder.resolve().parents)):
-        raise InputError(f"{folder} is inside a store. Choose a folder of its own for the report.")
-    if page.exists() and SIGNATURE.encode() not in page.read_bytes()[:1000]:
-        raise InputError(f"{page} is not an ffpdask report, and was kept. Choose another folder.")
-    folder.mkdir(parents=True, exist_ok=True)
