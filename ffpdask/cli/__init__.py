@@ -9,12 +9,16 @@ from typing import Annotated
 import typer
 
 from ffpdask.cli.dashboard import dashboard
+from ffpdask.cli.export import export
 from ffpdask.cli.init import init
 from ffpdask.cli.kube import kube
 from ffpdask.cli.population import population
+from ffpdask.cli.replay import replay
 from ffpdask.cli.report import report
 from ffpdask.cli.run import run
+from ffpdask.cli.status import status
 from ffpdask.cli.summary import summary
+from ffpdask.cli.verify import verify
 from ffpdask.errors import FfpdaskError, InputError
 
 __all__ = ["app", "main"]
@@ -51,10 +55,14 @@ def _root(
 # The commands, in the order of the help page.
 app.command()(init)
 app.command()(run)
+app.command()(status)
 app.command()(summary)
 app.command()(report)
 app.command()(dashboard)
+app.command()(replay)
 app.command()(population)
+app.command()(export)
+app.command()(verify)
 app.add_typer(kube)
 
 

@@ -59,7 +59,7 @@ def run(
 
             _api._check_cluster(None, workers=workers)
             client, workers = stack.enter_context(local_client(workers, processes=True)), None
-        ds = _api.run(
+        _api.run(
             loaded,
             output,
             client=client,
@@ -68,7 +68,7 @@ def run(
             retry_failed=retry_failed,
             progress=not quiet,
         )
-    print_summary(ds)
+    print_summary(_api.open(output, dask=False))
 
 
 @contextmanager

@@ -18,11 +18,6 @@ _STARTED_AT_ONCE = 32 * LANES
 _LOOK_UP_EVERY = 0.5
 
 
-def lanes(settings: Settings) -> int:
-    """How many runs it takes to keep one thread busy."""
-    return LANES if settings.engine == "fast" else 1
-
-
 @dataclass(frozen=True)
 class Fresh:
     """Seeds of one configuration that have not been started. ``group`` is the driver's name."""
@@ -84,12 +79,14 @@ def split(pieces: list[Piece], n: int) -> tuple[list[Piece], list[Piece]]:
 class Batch:
     """A future's work: advance these runs for at most ``seconds``.
 
-    It also stops once fewer than ``min_live`` runs are left, for the driver to join them to others.
+    It takes ``enough`` runs under way to keep a thread busy. The task also stops once fewer than
+    ``min_live`` are left, for the driver to join them to others.
     """
 
     settings: Settings
     pieces: list[Piece]
     seconds: float
+    enough: int
     min_live: int
     versions: dict[str, str]
 
@@ -109,22 +106,21 @@ def simulate(batch: Batch) -> Report:
     """Run a batch. It is left as it was, so that it can be tried again."""
     report = Report(environment())
     require_same("A worker", report.environment, batch.versions)
-    width = lanes(batch.settings)
     waiting, ended = batch.pieces, []
     live: list[Paused] = []
     began = None
     while waiting or (live and len(live[0]) >= batch.min_live):
         if began is not None and (time.monotonic() - began >= batch.seconds or _closing()):
             break
-        if not live or len(live[0]) < width:
-            more, waiting = split(waiting, _STARTED_AT_ONCE if width > 1 else 1)
+        if not live or len(live[0]) < batch.enough:
+            more, waiting = split(waiting, _STARTED_AT_ONCE if batch.enough > 1 else 1)
             live = [_joined([*live, *more], batch.settings)]
         [current] = live
         if began is None:
             current.runs.advance(0.0)  # Compiling the engine is not the cost of these runs.
             began = time.monotonic()
         left = batch.seconds - (time.monotonic() - began)
-        fewest = min(width, len(current)) if waiting else batch.min_live
+        fewest = min(batch.enough, len(current)) if waiting else batch.min_live
         current.runs.advance(min(max(left, 1e-3), _LOOK_UP_EVERY), min_live=fewest)
         if (done := current.runs.done).any():
             ended.append(

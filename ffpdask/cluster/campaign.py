@@ -9,7 +9,7 @@ from collections import deque
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, NamedTuple, Self
 
 from distributed import Client
 
@@ -26,6 +26,12 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _RATE_OVER = 60.0
+
+
+class _Mark(NamedTuple):
+    time: float
+    done: int
+    work: float
 
 
 class Campaign:
@@ -59,7 +65,7 @@ class Campaign:
         self._began = time.monotonic()
         self._stop, self._ended = threading.Event(), threading.Event()
         self._error: BaseException | None = None
-        self._history: deque[tuple[float, int]] = deque()
+        self._history: deque[_Mark] = deque()
         self._storage_options = storage_options
         self._writer = Writer(locate(store, storage_options), study)
         self.study, self.store = study, self._writer.files.location
@@ -93,22 +99,27 @@ class Campaign:
             atexit.unregister(self.cancel)
 
     def _record(self, state: State = "running") -> None:
-        plan, driver, history, now = self._plan, self._driver, self._history, time.monotonic()
-        # The rate counts from the first result, which leaves out start-up and compilation.
-        if driver.simulated and (not history or history[-1][1] != plan.done):
-            history.append((now, plan.done))
-        while len(history) > 2 and now - history[1][0] > _RATE_OVER:
+        plan, history, now = self._plan, self._history, time.monotonic()
+        work, work_left = plan.work()
+        # Rates count from the first result, which leaves out start-up and compilation.
+        if plan.simulated and (not history or history[-1].done != plan.done):
+            history.append(_Mark(now, plan.done, work))
+        while len(history) > 2 and now - history[1].time > _RATE_OVER:
             history.popleft()
-        span = now - history[0][0] if history else 0.0
+        rate, seconds_left = 0.0, None
+        if len(history) > 1 and (span := now - history[0].time) > 0.5:
+            rate = (plan.done - history[0].done) / span
+            seconds_left = span * work_left / max(work - history[0].work, 1.0)
         self._progress = Progress(
             state,
             done=plan.done - (self._writer.buffered if state == "error" else 0),
             total=plan.total,
             failed=plan.failed,
-            simulated=driver.simulated,
-            rate=(plan.done - history[0][1]) / span if span > 0.5 else 0.0,
+            simulated=plan.simulated,
+            rate=rate,
+            seconds_left=seconds_left if state == "running" else None,
             elapsed=now - self._began,
-            workers=driver.threads,
+            workers=self._driver.threads,
         )
 
     @property
@@ -168,15 +179,18 @@ class Campaign:
     def __exit__(self, *_: object) -> None:
         self.cancel()
 
-    def _summary(self) -> str:
-        return f"{self.progress}" + (f": {self._error}" if self._error else "")
+    def _size(self) -> str:
+        n, seeds = self._plan.total // self.study.seeds, self.study.seeds
+        configurations = f"{n:,} configuration{'s' * (n != 1)}"
+        return f"{configurations} of {seeds:,} seed{'s' * (seeds != 1)}, {self.study.engine} engine"
 
     def __repr__(self) -> str:
-        return f"<Campaign {self.store}: {self._summary()}>"
+        error = f": {self._error}" if self._error else ""
+        return f"<Campaign {self.store} ({self._size()}): {self.progress}{error}>"
 
     def _repr_html_(self) -> str:
         error = f"<pre>{html.escape(str(self._error))}</pre>" if self._error else ""
-        title = f"<b>Campaign</b> <code>{html.escape(self.store)}</code>"
+        title = f"<b>Campaign</b> <code>{html.escape(self.store)}</code>: {self._size()}"
         return f"<div>{title}{self.progress._repr_html_()}{error}</div>"
 
 

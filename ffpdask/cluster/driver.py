@@ -5,19 +5,19 @@ import concurrent.futures
 import threading
 import time
 import uuid
-from collections import deque
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from distributed import Client, Future, KilledWorker
+from distributed import Client, Future
 
 from ffpdask.cluster.backlog import Backlog
-from ffpdask.cluster.batch import Batch, Piece, Report, count, simulate, split
+from ffpdask.cluster.batch import Piece, Report, simulate
 from ffpdask.cluster.clients import lost_scheduler
 from ffpdask.cluster.environment import VersionError, environment
 from ffpdask.cluster.plan import Plan
-from ffpdask.errors import FfpdaskError
+from ffpdask.cluster.triage import Suspect, Triage, reason
 from ffpdask.store.writer import Writer
 from ffpdask.study import Study
 from ffpdask.variables import Failure, Outcome, blank_results
@@ -25,25 +25,14 @@ from ffpdask.variables import Failure, Outcome, blank_results
 _POLL = 0.1
 _MOST_BUFFERED = 500_000
 _MOST_REASONS = 200
-_HOPELESS = {Failure.RAISED: 1000, Failure.KILLED_WORKER: 8}
-"""So many failures without one success between them are the cluster's fault, not the runs'."""
+_SILENCE = 300.0
+"""Seconds without an answer after which a scheduler counts as lost."""
 
 
-@dataclass
+@dataclass(frozen=True)
 class _Sent:
-    batch: Batch
+    runs: Suspect
     future: Future
-    alone: bool
-    tries: int
-
-
-@dataclass
-class _Suspect:
-    """Runs of a batch that failed. Halving them until one is left finds the run to blame."""
-
-    pieces: list[Piece]
-    alone: bool
-    tries: int = 0
 
 
 class Driver:
@@ -51,8 +40,6 @@ class Driver:
 
     Attributes
     ----------
-    simulated
-        The runs that this driver has finished, with a shared one counted once.
     threads
         The cluster's size; None until it is known.
     longest_task
@@ -70,13 +57,12 @@ class Driver:
     ) -> None:
         self._study, self._writer, self._plan = study, writer, plan
         self._stop, self._changed = stop, changed
-        self._backlog = Backlog(study.settings, plan.pending(), plan.to_simulate, batch_size)
+        self._backlog = Backlog(study, plan.pending(), plan.to_simulate, batch_size)
+        self._triage = Triage()
         self._sent: dict[concurrent.futures.Future[Report], _Sent] = {}
-        self._suspects: deque[_Suspect] = deque()
-        self._in_a_row = dict.fromkeys(_HOPELESS, 0)
-        self._next_flush = self._next_census = 0.0
+        self._census: concurrent.futures.Future[dict[str, int]] | None = None
+        self._next_flush = self._census_began = 0.0
         self._cancellations = 0
-        self.simulated = 0
         self.threads: int | None = None
         self.longest_task = 0.0
 
@@ -89,15 +75,25 @@ class Driver:
 
     def run(self, client: Client) -> None:
         """Simulate the rest. However it ends, whatever has arrived is with the writer."""
+
+        def feed() -> None:
+            self._collect(0)
+            self._fill(client)
+
         try:
-            while not self._stop.is_set() and (self._sent or self._suspects or len(self._backlog)):
+            while not self._stop.is_set() and (
+                self._sent or self._triage.suspects or len(self._backlog)
+            ):
                 self._fill(client)
-                # After the refill, so that the workers are busy while the writer is.
-                self._flush_if_due()
+                self._flush_if_due(meanwhile=feed)
                 self._collect(_POLL)
             self._collect(0)
         finally:
+            if self._census:
+                self._census.cancel()
             for waiting, sent in self._sent.items():
+                if waiting.done() and not waiting.cancelled() and not waiting.exception():
+                    self._accept(waiting.result())
                 waiting.cancel()
                 sent.future.release()
 
@@ -105,9 +101,7 @@ class Driver:
         try:
             if client.status != "running":
                 raise lost_scheduler()
-            if time.monotonic() >= self._next_census:
-                self.threads = sum(client.nthreads().values())
-                self._next_census = time.monotonic() + (2.0 if self.threads else 0.2)
+            self._count_threads(client)
             threads = max(self.threads or 0, 1)
             # One future running and one queued for each thread hides the driver's delays.
             while len(self._sent) < 2 * threads and self._send_one(client, threads):
@@ -115,22 +109,35 @@ class Driver:
         except (OSError, RuntimeError, concurrent.futures.CancelledError) as error:
             raise lost_scheduler() from error
 
+    def _count_threads(self, client: Client) -> None:
+        """Follow the cluster's size, without waiting on a scheduler that may never answer."""
+        age = time.monotonic() - self._census_began
+        if self._census is None and age > (2.0 if self.threads else 0.2):
+            self._census_began, age = time.monotonic(), 0.0
+            self._census = _on_loop(client, lambda: client.nthreads(asynchronous=True))
+            concurrent.futures.wait([self._census], 2.0 if self.threads is None else 0.0)
+        if self._census is None:
+            return
+        if self._census.done():
+            self.threads, self._census = sum(self._census.result().values()), None
+        elif age > _SILENCE:
+            raise lost_scheduler()
+
     def _send_one(self, client: Client, threads: int) -> bool:
-        # A dying worker takes innocent neighbours with it, so a suspect has the cluster to itself.
-        if any(sent.alone for sent in self._sent.values()):
+        suspects = self._triage.suspects
+        if self._stop.is_set() or any(sent.runs.alone for sent in self._sent.values()):
             return False
-        if self._suspects:
-            if self._suspects[0].alone and self._sent:
+        if suspects:
+            if suspects[0].alone and self._sent:
                 return False
-            suspect = self._suspects.popleft()
-            batch, alone, tries = self._backlog.batch(suspect.pieces), suspect.alone, suspect.tries
+            runs = suspects.popleft()
+            batch = self._backlog.batch(runs.pieces)
         elif taken := self._backlog.take(threads, len(self._sent)):
-            batch, alone, tries = taken, False, 0
+            runs, batch = Suspect(taken.pieces), taken
         else:
             return False
         future = client.submit(simulate, batch, key=f"ffpdask-{uuid.uuid4().hex}", fifo_timeout=0)
-        waiting = asyncio.run_coroutine_threadsafe(_result(future), client.loop.asyncio_loop)
-        self._sent[waiting] = _Sent(batch, future, alone, tries)
+        self._sent[_on_loop(client, lambda: future)] = _Sent(runs, future)
         return True
 
     def _collect(self, timeout: float) -> None:
@@ -144,86 +151,69 @@ class Driver:
             except Exception as error:
                 errors.append((sent, error))
             else:
-                self._accept(sent.batch, report)
-        for sent, failure in errors:
+                self._accept(report)
+        for sent, failure in errors if not self._stop.is_set() else ():
             self._recover(sent, failure)
         self._changed()
 
-    def _accept(self, batch: Batch, report: Report) -> None:
+    def _accept(self, report: Report) -> None:
         self._backlog.put_back(report.rest)
-        self._backlog.learn(batch, report)
+        self._backlog.learn(report)
         self.longest_task = max(self.longest_task, report.seconds)
         self._cancellations = 0
         if len(report.ids):
-            self._in_a_row = dict.fromkeys(_HOPELESS, 0)
+            self._triage.succeeded()
             self._store(report.ids, report.results, report.environment)
 
     def _store(self, ids: np.ndarray, results: dict[str, np.ndarray], made: dict[str, str]) -> None:
         number = self._writer.provenance_number(made)
         self._plan.store(ids, results | {"provenance": np.full(len(ids), number, np.int16)})
-        self.simulated += len(ids)
 
     def _recover(self, sent: _Sent, error: Exception) -> None:
-        pieces = sent.batch.pieces
         if isinstance(error, VersionError):
             raise error
         if isinstance(error, concurrent.futures.CancelledError):
             # A restarted cluster forgets its futures. A lost one is noticed by the next refill.
-            self._backlog.put_back(pieces)
+            self._backlog.put_back(sent.runs.pieces)
             self._cancellations += 1
             if self._cancellations > 6 * max(self.threads or 0, 1):
                 raise lost_scheduler() from error
-            return
-        if sent.future.client.status != "running":
+        elif sent.future.client.status != "running":
             raise lost_scheduler() from error
-        if isinstance(error, ImportError | MemoryError | OSError):
-            raise FfpdaskError(
-                f"A worker cannot run ffpdask: {_reason(error)}. Check its installation, memory "
-                "and disk, then run the same command to carry on."
-            ) from error
-        killed = isinstance(error, KilledWorker)
-        if killed and not sent.alone:
-            self._suspects.append(_Suspect(pieces, alone=True))
-        elif count(pieces) > 1:
-            halves = split(pieces, count(pieces) // 2)
-            self._suspects.extendleft(_Suspect(half, killed) for half in reversed(halves))
-        elif not killed and sent.tries == 0:  # Dask itself has retried a killer, on other workers.
-            self._suspects.appendleft(_Suspect(pieces, alone=False, tries=1))
-        else:
-            self._blame(pieces[0], Failure.KILLED_WORKER if killed else Failure.RAISED, error)
+        elif failure := self._triage.judge(sent.runs, error):
+            self._blame(sent.runs.pieces[0], failure, reason(error))
+            self._triage.failed(failure, error)
 
-    def _blame(self, run: Piece, failure: Failure, error: Exception) -> None:
+    def _blame(self, run: Piece, failure: Failure, why: str) -> None:
         results = blank_results(1, len(self._study.bodies))
         for name in results.keys() & {"outcome", "body_outcome"}:
             results[name][:] = Outcome.FAILED
         results["failure"][:] = failure
-        reason = _reason(error)
         reasons = {entry.get("error") for entry in self._writer.provenance}
-        if reason not in reasons and len(reasons) > _MOST_REASONS:
-            reason = type(error).__name__
-        self._store(run.ids, results, environment() | {"error": reason})
-        self._in_a_row[failure] += 1
-        if self._in_a_row[failure] >= _HOPELESS[failure]:
-            raise FfpdaskError(
-                f"{self._in_a_row[failure]} runs in a row have failed, the last with: {reason}. "
-                "Look at the workers' logs and memory, then run again with --retry-failed."
-            ) from error
+        if why not in reasons and len(reasons) > _MOST_REASONS:
+            why = why.partition(":")[0]
+        self._store(run.ids, results, environment() | {"error": why})
 
-    def _flush_if_due(self) -> None:
+    def _flush_if_due(self, meanwhile: Callable[[], None] = lambda: None) -> None:
         began, buffered = time.monotonic(), self._writer.buffered
-        if buffered >= _MOST_BUFFERED or (buffered and began >= self._next_flush):
-            self._writer.flush()
-            now = time.monotonic()
-            # Chunks are rewritten whole, so flush seldom enough for that to cost little.
-            self._next_flush = now + min(max(30 * (now - began), 0.5), 5.0)
-            self._changed()
+        if buffered < _MOST_BUFFERED and not (buffered and began >= self._next_flush):
+            return
+        for _ in self._writer.flushing():
+            # Slow storage must not starve the workers, unless they are outrunning it.
+            if self._writer.buffered < _MOST_BUFFERED:
+                meanwhile()
+        now = time.monotonic()
+        # Chunks are rewritten whole, so flush seldom enough for that to cost little.
+        self._next_flush = now + min(max(30 * (now - began), 0.5), 5.0)
+        self._changed()
 
 
-async def _result(future: Future) -> Report:
-    return await future
+def _on_loop(
+    client: Client, begin: Callable[[], Awaitable[Any]]
+) -> "concurrent.futures.Future[Any]":
+    """Await something in the client's own thread."""
 
+    async def result() -> Any:
+        return await begin()
 
-def _reason(error: Exception) -> str:
-    if isinstance(error, KilledWorker):
-        return "it killed every worker that ran it"
-    return " ".join(f"{type(error).__name__}: {error}".split())[:300].rstrip(".")
+    return asyncio.run_coroutine_threadsafe(result(), client.loop.asyncio_loop)

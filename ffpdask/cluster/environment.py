@@ -1,5 +1,6 @@
 """The software and the processor that a run is made with."""
 
+import hashlib
 import platform
 import sys
 from collections.abc import Mapping
@@ -23,10 +24,24 @@ def environment() -> dict[str, str]:
     """This process's versions and processor, as recorded in a store's provenance."""
     return {
         **{name: version(name) for name in (*MUST_MATCH, "llvmlite", "numpy")},
+        "engine source": _engine_source(),
         "python": platform.python_version(),
         "platform": f"{sys.platform} {platform.machine()}",
         "processor": _processor(),
     }
+
+
+def versions() -> dict[str, str]:
+    """The part of `environment` that every worker must share with the driver."""
+    return {name: environment()[name] for name in (*MUST_MATCH, "engine source")}
+
+
+def _engine_source() -> str:
+    """A digest that tells apart two installs from different commits of one version."""
+    package, digest = Path(__file__).parents[1], hashlib.sha256()
+    for path in sorted((package / "dynamics").rglob("*.py"), key=Path.as_posix):
+        digest.update(path.read_text(encoding="utf-8").encode())  # Any line endings will do.
+    return digest.hexdigest()[:12]
 
 
 def _processor() -> str:

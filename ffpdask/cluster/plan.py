@@ -15,6 +15,8 @@ from ffpdask.variables import Outcome
 PREVIEW = 256
 """Every configuration runs this many seeds before any runs more, so a live store shows them all."""
 
+_WIDENING = 4
+
 
 class Plan:
     """The pending runs of a study. Configurations with equal physics form one group, run once.
@@ -23,8 +25,8 @@ class Plan:
     ----------
     total, done, failed
         Counts of the study's runs in the store, with a shared run counted wherever it stands.
-    to_simulate
-        How many distinct runs the store lacks altogether.
+    to_simulate, simulated
+        How many distinct runs the store lacked at the start, and how many have been stored since.
     """
 
     def __init__(self, writer: Writer, study: Study, *, retry_failed: bool = False) -> None:
@@ -50,14 +52,26 @@ class Plan:
             )
         self._tile_outcome = lru_cache(16)(Snapshot(writer.files).outcome)
         self.total = study.seeds * sum(map(len, self._cells))
-        self.done = self.failed = self.to_simulate = 0
+        self.done = self.failed = self.simulated = 0
+        self._lacking, self._stored, self._work = np.zeros((3, len(self._cells)))
         for block in self._blocks():
             for group, cells in enumerate(self._cells):
-                self.to_simulate += int(np.count_nonzero(self._missing(group, block)))
+                self._lacking[group] += np.count_nonzero(self._missing(group, block))
                 for cell in cells:
                     outcome = self._outcome(cell, block)
                     self.done += int(np.count_nonzero(outcome))
                     self.failed += int(np.count_nonzero(outcome == Outcome.FAILED.value))
+        self.to_simulate = int(self._lacking.sum())
+
+    def work(self) -> tuple[float, float]:
+        """The steps of the runs simulated so far, and an estimate of those of the rest.
+
+        One configuration's runs can cost fifty times another's, so counting runs would not do.
+        """
+        done = float(self._work.sum())
+        each = np.full(len(self._work), done / max(self.simulated, 1))
+        np.divide(self._work, self._stored, out=each, where=self._stored > 0)
+        return done, float((each * (self._lacking - self._stored)).sum())
 
     def _blocks(self) -> range:
         return range(-(-self._seeds // self._layout.width))
@@ -89,22 +103,28 @@ class Plan:
                             yield
 
     def pending(self) -> Iterator[Fresh]:
-        """The runs to simulate: low seeds first, and within a range of seeds in the study's order."""
-        width = self._layout.width
-        ranges = [(0, slice(PREVIEW)), (0, slice(PREVIEW, None))]
-        for block, part in [*ranges, *((block, slice(None)) for block in self._blocks()[1:])]:
+        """The runs to simulate, in rounds of ever more seeds through all the configurations."""
+        width, start = self._layout.width, 0
+        while start < self._seeds:
+            block, first = divmod(start, width)
+            stop = min(max(_WIDENING * start, PREVIEW), (block + 1) * width)
             for group, configuration in enumerate(self._configurations):
-                offsets = np.flatnonzero(self._missing(group, block)[part])
+                offsets = np.flatnonzero(self._missing(group, block)[first : first + stop - start])
                 if len(offsets):
-                    yield Fresh(group, configuration, block * width + (part.start or 0) + offsets)
+                    yield Fresh(group, configuration, start + offsets)
+            start = stop
 
     def store(self, ids: np.ndarray, results: Results) -> None:
         """Hand finished runs, named by rows of (group, seed), to the writer."""
         order = np.argsort(ids[:, 0], kind="stable")
         for rows in np.split(order, np.flatnonzero(np.diff(ids[order, 0])) + 1):
             part = {name: values[rows] for name, values in results.items()}
-            for cell in self._cells[ids[rows[0], 0]]:
+            group = ids[rows[0], 0]
+            for cell in self._cells[group]:
                 self._add(cell, ids[rows, 1], part)
+            self._stored[group] += len(rows)
+            self._work[group] += len(rows) + part["steps"].sum()
+        self.simulated += len(ids)
 
     def _add(self, cell: Cell, seeds: np.ndarray, results: Results) -> None:
         self._writer.add(cell, seeds, results)

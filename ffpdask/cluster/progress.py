@@ -14,6 +14,8 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
+from ffpdask.dynamics import LANES
+
 State = Literal["starting", "running", "finished", "cancelled", "error"]
 
 _LOG_EVERY = 10.0
@@ -35,6 +37,9 @@ class Progress:
         The distinct runs that this campaign has itself computed.
     rate
         Runs a second, lately; 0 until it is known.
+    seconds_left
+        An estimate of the time to go, from the cost of each configuration's runs so far; None
+        until there is one. It cannot foresee a few very long runs at the end.
     elapsed
         Seconds since the campaign began.
     workers
@@ -47,6 +52,7 @@ class Progress:
     failed: int = 0
     simulated: int = 0
     rate: float = 0.0
+    seconds_left: float | None = None
     elapsed: float = 0.0
     workers: int | None = None
 
@@ -56,9 +62,9 @@ class Progress:
         return self.done / self.total if self.total else 0.0
 
     @property
-    def seconds_left(self) -> float | None:
-        """The time to go at the present rate, if there is one."""
-        return (self.total - self.done) / self.rate if self.rate else None
+    def _last_few(self) -> float:
+        """So few runs that all are under way, and their time no longer follows from a rate."""
+        return min(LANES * (self.workers or 1), self.total / 20)
 
     def __str__(self) -> str:
         parts = [f"{self.done:,} of {self.total:,} runs ({int(100 * self.fraction)}%)"]
@@ -69,13 +75,17 @@ class Progress:
             parts.append(f"{ending} after {_clock(self.elapsed)}, {self.simulated:,} simulated")
         elif self.workers == 0:
             parts.append("waiting for workers")
+        elif self.done == self.total:
+            parts.append("storing")
+        elif self.seconds_left is not None and self.total - self.done <= self._last_few:
+            parts.append("finishing the longest runs")
         elif self.seconds_left is not None:
             rate = f"{self.rate:,.0f}" if self.rate >= 10 else f"{self.rate:.2g}"
             parts.append(f"{rate} runs/s, {_clock(self.seconds_left)} left")
         elif self.elapsed > 8 and not self.simulated:
-            parts.append("starting (the first use compiles the engine)")
+            parts.append("no result yet (a first use compiles the engine)")
         else:
-            parts.append("starting")
+            parts.append("running" if self.simulated else "starting")
         return ", ".join(parts)
 
     def _repr_html_(self) -> str:

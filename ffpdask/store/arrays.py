@@ -24,15 +24,15 @@ _ZSTD = Zstd(level=1)
 class DamageError(FfpdaskError):
     """A file of the store is missing, or is not what was written."""
 
-    def __init__(self, location: str, key: str, problem: str) -> None:
-        super().__init__(location, key, problem)
-        self.key, self.problem = key, problem
+    def __init__(self, location: str, key: str, problem: str, mendable: bool = True) -> None:
+        super().__init__(location, key, problem, mendable)
+        self.location, self.key, self.problem, self.mendable = location, key, problem, mendable
 
     def __str__(self) -> str:
-        return (
-            f"{self.args[0]} is damaged: {self.key} {self.problem}. "
-            "`ffpdask verify --repair` mends the store and sets the affected runs back to pending."
-        )
+        fix = "`ffpdask verify --repair` mends the store and sets any lost runs back to pending."
+        if not self.mendable:
+            fix = "Restore either from a backup, or run the study into a new store."
+        return f"{self.location} is damaged: {self.key} {self.problem}. {fix}"
 
 
 @dataclass(frozen=True)

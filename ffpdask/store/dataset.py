@@ -45,6 +45,8 @@ def open_store(
     attrs = dict(snapshot.root.attrs)
     coordinates = attrs.pop("coordinates").split()
     ds = xr.Dataset(variables, attrs=attrs).set_coords(coordinates)
+    if not ds.indexes["value"].is_monotonic_increasing:  # Growth appends values, in any order.
+        ds = ds.isel(value=np.argsort(ds["value"].values))
     ds.encoding["source"] = files.location
     return ds
 

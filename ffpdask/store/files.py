@@ -6,7 +6,7 @@ import re
 import sys
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -23,6 +23,8 @@ PRIVATE = "_ffpdask"
 """The empty subgroup that holds whatever is not an array, where Zarr readers do not look."""
 
 _URL = re.compile(r"[A-Za-z][A-Za-z0-9+.-]+://")
+_SCRATCH = "partial."
+_BAD_PLACE = (PermissionError, FileNotFoundError, FileExistsError, NotADirectoryError)
 _T = TypeVar("_T")
 
 
@@ -70,7 +72,9 @@ class Files(ABC):
                 "safe. Free some space or move the store, then run the same command to carry on."
             )
         cause = getattr(error, "strerror", None) or str(error) or type(error).__name__
-        return FfpdaskError(f"{failed}: {cause.rstrip('.')}. {self._advice}")
+        bad_place = isinstance(error, _BAD_PLACE) or code in (errno.EROFS, errno.ENAMETOOLONG)
+        kind = InputError if bad_place else FfpdaskError
+        return kind(f"{failed}: {cause.rstrip('.')}. {self._advice}")
 
     _advice = "Check the path and its permissions."
 
@@ -93,28 +97,23 @@ class Directory(Files):
             return None
 
     def write(self, contents: Mapping[str, bytes]) -> None:
-        # There is one writer, so one scratch name serves, and a killed writer leaves no litter.
-        scratch = self.path / PRIVATE / "partial"
+        # There is one writer, so the same scratch names serve every time.
+        scratch = {key: self.path / PRIVATE / f"{_SCRATCH}{i}" for i, key in enumerate(contents)}
         with self.explained("write to"):
             try:
-                for key, data in contents.items():
-                    self._write(scratch, self.path / key, data)
+                # Side by side, because the disk can then make them all safe in one go.
+                _each(lambda key: _write_safely(scratch[key], contents[key]), contents)
+                for key, path in scratch.items():
+                    _move(path, self.path / key)
             except OSError:
-                with suppress(OSError):
-                    scratch.unlink()
+                self.sweep()
                 raise
 
-    @staticmethod
-    def _write(scratch: Path, target: Path, data: bytes) -> None:
-        with scratch.open("wb") as file:
-            file.write(data)
-            file.flush()
-            os.fsync(file.fileno())  # Or a power cut could leave an empty file for a good one.
-        try:
-            _patiently(lambda: os.replace(scratch, target))
-        except FileNotFoundError:
-            target.parent.mkdir(exist_ok=True)
-            os.replace(scratch, target)
+    def sweep(self) -> None:
+        """Remove the scratch files of a write that did not finish. Only the writer may."""
+        with suppress(OSError):
+            for path in list((self.path / PRIVATE).glob(f"{_SCRATCH}*")):
+                path.unlink()
 
     def delete(self, key: str) -> None:
         with self.explained("write to"):
@@ -123,6 +122,21 @@ class Directory(Files):
     def names(self, folder: str = "") -> list[str]:
         with self.explained("read"):
             return os.listdir(self.path / folder) if (self.path / folder).is_dir() else []
+
+
+def _write_safely(path: Path, data: bytes) -> None:
+    with path.open("wb") as file:
+        file.write(data)
+        file.flush()
+        os.fsync(file.fileno())  # Or a power cut could leave an empty file for a good one.
+
+
+def _move(path: Path, target: Path) -> None:
+    try:
+        _patiently(lambda: os.replace(path, target))
+    except FileNotFoundError:
+        target.parent.mkdir(exist_ok=True)
+        os.replace(path, target)
 
 
 def _patiently(action: Callable[[], _T]) -> _T:
@@ -157,7 +171,7 @@ class Bucket(Files):
 
     def read_many(self, keys: Sequence[str]) -> list[bytes | None]:
         with self.explained("read"):
-            return self._each(self._read, keys)
+            return _each(self._read, keys)
 
     def _read(self, key: str) -> bytes | None:
         try:
@@ -168,7 +182,7 @@ class Bucket(Files):
 
     def write(self, contents: Mapping[str, bytes]) -> None:
         with self.explained("write to"):
-            self._each(lambda key: self.fs.pipe_file(f"{self.root}/{key}", contents[key]), contents)
+            _each(lambda key: self.fs.pipe_file(f"{self.root}/{key}", contents[key]), contents)
 
     def delete(self, key: str) -> None:
         with self.explained("write to"), suppress(FileNotFoundError):
@@ -180,12 +194,18 @@ class Bucket(Files):
             return [name for path in paths if (name := path.rsplit("/", 1)[-1])]
         return []
 
-    @staticmethod
-    def _each(action: Callable[[str], _T], keys: Sequence[str] | Mapping[str, Any]) -> list[_T]:
-        if len(keys) < 2:
-            return [action(key) for key in keys]
+
+def _each(action: Callable[[str], _T], keys: Collection[str]) -> list[_T]:
+    """Do something that mostly waits, for many files at once."""
+    if len(keys) > 1:
         with ThreadPoolExecutor(32) as pool:
-            return list(pool.map(action, keys))
+            try:
+                results = pool.map(action, keys)
+            except RuntimeError:  # No thread starts while Python exits, which ends a campaign.
+                pass
+            else:
+                return list(results)
+    return [action(key) for key in keys]
 
 
 def locate(location: Location, options: StorageOptions = None) -> Files:

@@ -76,6 +76,7 @@ class _FileLock:
                 self._lock.acquire(timeout=0.5)  # `ffpdask status` takes it for an instant.
             except filelock.Timeout:
                 raise _refusal(files, _parse(files.read(OWNER))) from None
+        files.sweep()
         self._record = to_json(_this_process())
         try:
             files.write({OWNER: self._record})

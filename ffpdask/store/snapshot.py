@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from ffpdask.errors import FfpdaskError
 from ffpdask.store.arrays import Array, Index
 from ffpdask.store.files import Files
 from ffpdask.store.root import ROOT, Root, parse_root
@@ -87,23 +88,28 @@ class Snapshot:
             yield from outcomes.items()
             return
         contents = self.files.read_many([array.key(tile) for tile in outcomes])
-        for (tile, outcome), data in zip(outcomes.items(), contents, strict=True):
+        later = self.files.read_many([self.root.arrays["outcome"].key(tile) for tile in outcomes])
+        for (tile, outcome), data, now in zip(outcomes.items(), contents, later, strict=True):
+            void = outcome == Outcome.PENDING.value
+            if now != self._outcomes[tile]:
+                void |= self._retried(tile, outcome, now)
             chunk = self._decode(array, data, tile)
-            if not array.is_field:
+            if not array.is_field and void.any():
                 chunk = chunk.copy()
-                chunk[self._void(tile, outcome)] = array.fill
+                chunk[void] = array.fill
             yield tile, chunk
 
-    def _void(self, tile: Tile, outcome: np.ndarray) -> np.ndarray:
-        """Where a chunk that was just read may hold values that are newer than the snapshot."""
-        void = outcome == Outcome.PENDING.value
-        failed = outcome == Outcome.FAILED.value
-        if failed.any():  # These alone may have been run again since.
-            array = self.root.arrays["outcome"]
-            void |= failed & (
-                self._decode(array, self.files.read(array.key(tile)), tile) != outcome
-            )
-        return void
+    def _retried(self, tile: Tile, outcome: np.ndarray, now: bytes | None) -> np.ndarray:
+        """The failed runs that have been reopened since. No other finished run may change."""
+        if now is not None:
+            changed = self._decode(self.root.arrays["outcome"], now, tile) != outcome
+            if np.isin(outcome[changed], (Outcome.PENDING.value, Outcome.FAILED.value)).all():
+                return changed
+        raise FfpdaskError(
+            f"{self.files.location} is not as it was when this dataset was opened. If it was "
+            "moved, replaced or repaired, open it again. If this is a Dask worker that cannot see "
+            'it, use ffpdask.open(..., dask=False) or .compute(scheduler="threads").'
+        )
 
     def counts(self) -> np.ndarray:
         """How many of the runs asked for have each outcome, on (parameter, value, outcome)."""

@@ -3,7 +3,7 @@
 import itertools
 import json
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, Self
 
 import numpy as np
@@ -165,8 +165,17 @@ class Writer:
 
     def flush(self) -> None:
         """Store the runs that were added. A kill at any moment loses some, and spoils none."""
-        for tile, parts in list(self._buffer.items()):
-            chunks = self._load(tile)
+        for _ in self.flushing():
+            pass
+
+    def flushing(self) -> Iterator[None]:
+        """`flush`, with a pause after each tile in which more runs may be added."""
+        for tile in list(self._buffer):
+            parts = self._buffer[tile]
+            if self._outcome(tile) is None:
+                # First of all, so that results without outcomes can only mean damage.
+                self._put(tile, {"outcome": self.layout.arrays["outcome"].blank()})
+            chunks = self.results_in(tile)
             for row, offsets, results in parts:
                 for name, chunk in chunks.items():
                     chunk[0, row, offsets] = results[name]
@@ -177,13 +186,11 @@ class Writer:
             self._put(tile, {"outcome": outcome})
             self._drawn.add(tile)
             self.buffered -= sum(len(offsets) for _, offsets, _ in self._buffer.pop(tile))
+            yield
 
-    def _load(self, tile: Tile) -> dict[str, np.ndarray]:
+    def results_in(self, tile: Tile) -> dict[str, np.ndarray]:
         """The results in a tile, without whatever an interrupted write left for pending runs."""
         outcome = self._outcome(tile)
-        if outcome is None:
-            # First of all, so that results without outcomes can only mean damage.
-            self._put(tile, {"outcome": self.layout.arrays["outcome"].blank()})
         if outcome is None or not outcome.any():
             return {array.name: array.blank() for array in self._results}
         pending = np.nonzero(outcome == Outcome.PENDING.value)
@@ -198,10 +205,6 @@ class Writer:
         array = self.layout.arrays["outcome"]
         data = self.files.read(array.key(tile))
         return None if data is None else array.decode(data, tile, self.files.location)
-
-    def results_in(self, tile: Tile) -> dict[str, np.ndarray]:
-        """The stored results in a tile that has some."""
-        return self._load(tile)
 
     def reopen_failed(self, cells: Iterable[Cell], seeds: int) -> None:
         """Set the failed runs among the first seeds of these configurations back to pending."""
@@ -223,10 +226,11 @@ class Writer:
 
     def mend(self, tile: Tile, names: set[str]) -> None:
         """Replace damaged chunks: fields with their values, results with pending runs."""
-        lost = [array for array in self._results if array.name in names]
-        if lost:
-            self._put(tile, {"outcome": self.layout.arrays["outcome"].blank()})
-        self._put(tile, {a.name: a.blank() for a in lost} | self.layout.drawn_fields(tile))
+        blanks = {array.name: array.blank() for array in self._results}
+        if names & blanks.keys():
+            self._put(tile, {"outcome": blanks.pop("outcome")})
+            self._put(tile, blanks)
+        self._put(tile, self.layout.drawn_fields(tile))
 
 
 def _existing_root(files: Files) -> Root | None:
@@ -252,7 +256,7 @@ def _attributes(layout: Layout) -> dict[str, Any]:
         "format_version": FORMAT_VERSION,
         "t_max": study.t_max,
         "engine": study.engine,
-        "collisions": study.collisions,
+        "collisions": int(study.collisions),  # netCDF has no booleans.
         "study": json.dumps(study.to_dict()),
         "earlier_studies": json.dumps([old.to_dict() for old in earlier]),
         "coordinates": " ".join(name for name in COORDINATES if name not in DIMS),

@@ -1,0 +1,83 @@
+"""``ffpdask status``: how far a store has got."""
+
+import json
+from collections.abc import Iterator
+from enum import StrEnum
+from typing import Annotated, Any
+
+import typer
+
+from ffpdask.cli.summary import Store
+
+_MOST_ROWS = 100
+_MOST_REASONS = 10
+_COUNTS = ("total", "done", "pending", "failed")
+
+
+class Format(StrEnum):
+    """How a status is written."""
+
+    TABLE = "table"
+    JSON = "json"
+
+
+def status(
+    store: Store,
+    format: Annotated[
+        Format, typer.Option(case_sensitive=False, help="json lists every configuration.")
+    ] = Format.TABLE,
+) -> None:
+    """Show a store's progress, its writer and any failed runs. Safe while it is written."""
+    from ffpdask.analysis.formats import printable
+    from ffpdask.store.files import locate
+    from ffpdask.store.status import describe
+
+    found = describe(locate(store))
+    if format == Format.JSON:
+        print(json.dumps(found, indent=1))
+    else:
+        print(*map(printable, _lines(found)), sep="\n")
+
+
+def _lines(found: dict[str, Any]) -> Iterator[str]:
+    yield f"{found['store']}: {found['engine']} engine, t_max = {found['t_max']:,.10g} yr"
+    share = 100 * found["done"] // found["total"]
+    yield f"{found['done']:,} of {found['total']:,} runs ({share}%), {_state(found)}"
+    yield ""
+    yield from _table(found["configurations"])
+    if failures := found["failures"]:
+        yield ""
+        yield "Failed runs (`ffpdask run --retry-failed` tries them again):"
+        for failure in failures[:_MOST_REASONS]:
+            run = failure["first"][0]
+            yield f"  {failure['runs']:,} with {failure['reason']}"
+            yield f"    first: {run['parameter']} = {run['value']:g}, seed {run['seed']}"
+        if len(failures) > _MOST_REASONS:
+            yield f"  and {len(failures) - _MOST_REASONS} more reasons, which --format json lists"
+    if found["made_with"]:
+        yield ""
+    for made in found["made_with"]:
+        versions = ", ".join(f"{name} {made.get(name)}" for name in ("numba", "rebound", "python"))
+        yield f"Made with ffpdask {made.get('ffpdask')} ({made.get('engine source')}), {versions}"
+        yield f"  on {made.get('processor')}, {made.get('platform')}"
+
+
+def _state(found: dict[str, Any]) -> str:
+    if found["writer"]:
+        return f"being written by {found['writer']}"
+    return "stopped; the same `ffpdask run` carries on" if found["pending"] else "complete"
+
+
+def _table(configurations: list[dict[str, Any]]) -> Iterator[str]:
+    """A row for each configuration or, where those are too many, for each scan."""
+    by_scan = len(configurations) > _MOST_ROWS
+    groups: dict[tuple[str, float], list[dict[str, Any]]] = {}
+    for c in configurations:
+        groups.setdefault((c["parameter"], 0.0 if by_scan else c["value"]), []).append(c)
+    rows = [["parameter", "values" if by_scan else "value", *_COUNTS]]
+    for (parameter, value), group in groups.items():
+        name = f"{len(group):,}" if by_scan else group[0]["label"] or f"{value:g}"
+        rows.append([parameter, name, *(f"{sum(c[key] for c in group):,}" for key in _COUNTS)])
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for first, *rest in rows:
+        yield "  ".join([first.ljust(widths[0]), *map(str.rjust, rest, widths[1:])])

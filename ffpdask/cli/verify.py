@@ -1,0 +1,38 @@
+"""``ffpdask verify``: find a store's damaged files, and mend them."""
+
+from typing import Annotated
+
+import typer
+
+from ffpdask.cli.summary import Store
+
+_MOST_SHOWN = 50
+
+
+def verify(
+    store: Store,
+    repair: Annotated[
+        bool,
+        typer.Option("--repair", help="Mend the store, and set damaged runs back to pending."),
+    ] = False,
+) -> None:
+    """Check every file of a store. Exits with 1 if it finds damage and leaves it."""
+    from ffpdask.store import integrity
+    from ffpdask.store.files import locate
+
+    files = locate(store)
+    found = integrity.repair(files) if repair else integrity.check(files)
+    if not found.problems:
+        print(f"{files.location} is sound: {found.files:,} files, {found.runs:,} finished runs.")
+        return
+    for key, problem in list(found.problems.items())[:_MOST_SHOWN]:
+        print(key, problem)
+    if len(found.problems) > _MOST_SHOWN:
+        print(f"and {len(found.problems) - _MOST_SHOWN:,} more")
+    damage = f"{len(found.problems):,} of {found.files:,} files"
+    lost = f"up to {found.runs_lost:,} runs" if found.runs_lost else "no run"
+    if not repair:
+        print(f"Damaged: {damage}. --repair mends the store, and sets {lost} back to pending.")
+        raise typer.Exit(1)
+    advice = " The same `ffpdask run` computes them again." if found.runs_lost else ""
+    print(f"Mended {damage}, and set {lost} back to pending.{advice}")

@@ -1,0 +1,6 @@
+"""A store's runs as one table, streamed to CSV, ECSV, FITS or Parquet."""
+
+from ffpdask.export.output import export
+from ffpdask.export.table import RunTable
+
+__all__ = ["RunTable", "export"]

@@ -1,0 +1,134 @@
+"""The four formats. Each writer takes a binary stream, and holds one block at a time."""
+
+import io
+from collections.abc import Callable, Iterator
+from typing import BinaryIO
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.csv
+import pyarrow.parquet
+from astropy.io import fits
+from astropy.table import Column as AstropyColumn
+from astropy.table import Table
+from astropy.table.meta import get_yaml_from_table
+
+from ffpdask.analysis.formats import _inert as inert
+from ffpdask.export.table import Column, RunTable
+
+_FITS_RECORD = 2880
+_FITS_CODES = {"f8": "D", "f4": "E", "i8": "K", "i4": "J", "i2": "I", "i1": "I"}
+_ASTROPY_UNITS = {"1": None, "Msun": "solMass", "Rsun": "solRad"}
+_ASTROPY_UNITS |= {"Mjup": "jupiterMass", "Rjup": "jupiterRad", "au": "AU"}
+
+
+def write_csv(table: RunTable, out: BinaryIO) -> None:
+    """For spreadsheets: no value is an empty cell, and no text can be taken for a formula."""
+    out.write(",".join(column.name for column in table.columns).encode() + b"\n")
+    options = pyarrow.csv.WriteOptions(include_header=False)
+    for batch in _batches(table, text=lambda word: str(inert(word)), nan_as_null=True):
+        pyarrow.csv.write_csv(batch, out, options)
+
+
+def write_ecsv(table: RunTable, out: BinaryIO) -> None:
+    """Astropy's text format, with the units, the descriptions and the study in its header."""
+    header = io.StringIO()
+    _empty(table).write(header, format="ascii.ecsv")
+    out.write(header.getvalue().replace("\r\n", "\n").encode())
+    options = pyarrow.csv.WriteOptions(include_header=False, delimiter=" ")
+    for batch in _batches(table):
+        pyarrow.csv.write_csv(batch, out, options)
+
+
+def write_parquet(table: RunTable, out: BinaryIO) -> None:
+    """With units on each field, and again where astropy looks for them."""
+    metadata = {"table_meta_yaml": "\n".join(get_yaml_from_table(_empty(table)))}
+    for column in table.columns:
+        if column.words is not None:
+            metadata[f"table::len::{column.name}"] = str(_width(column.words))
+    schema = _schema(table).with_metadata(metadata)
+    with pyarrow.parquet.ParquetWriter(out, schema, compression="zstd") as writer:
+        for batch in _batches(table):
+            writer.write_batch(batch)
+
+
+def write_fits(table: RunTable, out: BinaryIO) -> None:
+    """A binary table, RUNS. FITS text is ASCII, so other characters become escapes like \\xe9."""
+    words = {
+        c.name: np.array([word.encode("ascii", "backslashreplace") for word in c.words])
+        for c in table.columns
+        if c.words is not None
+    }
+    columns = [
+        fits.Column(c.name, f"{words[c.name].itemsize}A")
+        if c.name in words
+        else fits.Column(c.name, _FITS_CODES[c.dtype.str[1:]], unit=_unit(c))
+        for c in table.columns
+    ]
+    hdu = fits.BinTableHDU.from_columns(columns, name="RUNS")
+    header, layout = hdu.header.copy(), hdu.columns.dtype.newbyteorder(">")
+    header["NAXIS2"] = table.n_rows
+    for number, column in enumerate(table.columns, 1):
+        header[f"TCOMM{number}"] = column.description
+    header["LONGSTRN"] = "OGIP 1.0"
+    for key, value in _meta(table).items():
+        header[{"collisions": "COLLIDE", "provenance": "MADEWITH"}.get(key, key)[:8]] = value
+    out.write((fits.PrimaryHDU().header.tostring() + header.tostring()).encode("ascii"))
+    for block in table.blocks():
+        rows = np.empty(len(block["seed"]), layout)
+        for name, values in block.items():
+            rows[name] = words[name][values] if name in words else values
+        out.write(rows.tobytes())
+    out.write(bytes(-table.n_rows * layout.itemsize % _FITS_RECORD))
+
+
+WRITERS = {"csv": write_csv, "ecsv": write_ecsv, "fits": write_fits, "parquet": write_parquet}
+
+
+def _unit(column: Column) -> str | None:
+    return _ASTROPY_UNITS.get(column.units, column.units)
+
+
+def _width(words: tuple[str, ...]) -> int:
+    return max(1, *map(len, words))
+
+
+def _meta(table: RunTable) -> dict[str, object]:
+    keys = ("engine", "t_max", "collisions", "study", "earlier_studies", "provenance")
+    return {key: table.attrs[key] for key in keys if table.attrs.get(key, "[]") != "[]"}
+
+
+def _empty(table: RunTable) -> Table:
+    """The columns without their rows, from which astropy writes a header."""
+    columns = [
+        AstropyColumn(
+            name=c.name,
+            dtype=c.dtype if c.words is None else f"U{_width(c.words)}",
+            unit=_unit(c),
+            description=c.description,
+        )
+        for c in table.columns
+    ]
+    return Table(columns, meta=_meta(table))
+
+
+def _schema(table: RunTable) -> pa.Schema:
+    return pa.schema(
+        pa.field(
+            c.name,
+            pa.from_numpy_dtype(c.dtype) if c.words is None else pa.string(),
+            metadata={"units": c.units, "long_name": c.description},
+        )
+        for c in table.columns
+    )
+
+
+def _batches(
+    table: RunTable, text: Callable[[str], str] = str, *, nan_as_null: bool = False
+) -> Iterator[pa.RecordBatch]:
+    schema = _schema(table)
+    words = {c.name: pa.array(map(text, c.words)) for c in table.columns if c.words is not None}
+    for block in table.blocks():
+        arrays = {name: pa.array(values, from_pandas=nan_as_null) for name, values in block.items()}
+        arrays |= {name: choices.take(arrays[name]) for name, choices in words.items()}
+        yield pa.record_batch(list(arrays.values()), schema=schema)

@@ -1,0 +1,76 @@
+"""How a store stands: its progress, its writer, its failures and what made it."""
+
+import json
+from typing import Any
+
+import numpy as np
+
+from ffpdask.store.files import Files
+from ffpdask.store.lock import current_writer
+from ffpdask.store.root import read_root
+from ffpdask.store.snapshot import Snapshot, read_table
+from ffpdask.variables import Failure, Outcome
+
+_EXAMPLES = 3
+_FAILURES = {
+    Failure.NOT_FINITE: "the integration gave a number that is not finite",
+    Failure.STALLED: "the integration stalled",
+}
+
+
+def describe(files: Files) -> dict[str, Any]:
+    """The status as plain data. docs/running.md lists the keys."""
+    read_root(files)  # Before the look at the lock, which is no business of ours elsewhere.
+    # In this order, a writer that ends meanwhile is not taken for one that left runs undone.
+    writer = current_writer(files)
+    snapshot = Snapshot(files)
+    attrs, counts = snapshot.root.attrs, snapshot.counts()
+    parameters, values, labels = (
+        read_table(files, snapshot.root.arrays[name]) for name in ("parameter", "value", "label")
+    )
+    cells = sorted(np.argwhere(snapshot.n_seeds).tolist(), key=lambda c: (c[0], values[c[1]]))
+    provenance = json.loads(attrs["provenance"])
+    return {
+        "store": files.location,
+        "format_version": attrs["format_version"],
+        "engine": attrs["engine"],
+        "t_max": attrs["t_max"],
+        "writer": writer,
+        **_tally(counts.sum(axis=(0, 1))),
+        "configurations": [
+            {"parameter": parameters[p], "value": float(values[v]), "label": labels[p, v]}
+            | _tally(counts[p, v])
+            for p, v in cells
+        ],
+        "failures": _failures(snapshot, provenance, parameters, values),
+        "made_with": [entry for entry in provenance if "error" not in entry],
+    }
+
+
+def _tally(counts: np.ndarray) -> dict[str, int]:
+    total, pending = int(counts.sum()), int(counts[Outcome.PENDING])
+    failed = int(counts[Outcome.FAILED])
+    return {"total": total, "done": total - pending, "pending": pending, "failed": failed}
+
+
+def _failures(
+    snapshot: Snapshot, provenance: list[dict[str, str]], parameters: np.ndarray, values: np.ndarray
+) -> list[dict[str, Any]]:
+    """Each reason for which runs have failed, with their number and the first few."""
+    errors = {number: entry.get("error") for number, entry in enumerate(provenance, 1)}
+    _, rows, width = snapshot.root.arrays["outcome"].chunks
+    found: dict[str, dict[str, Any]] = {}
+    for tile in snapshot.tiles:
+        failed = np.argwhere(snapshot.outcome(tile)[0] == Outcome.FAILED.value).tolist()
+        if not failed:
+            continue
+        [(_, kinds)], [(_, makers)] = (snapshot.read(n, [tile]) for n in ("failure", "provenance"))
+        for row, offset in failed:
+            reason = errors.get(makers[0, row, offset]) or _FAILURES.get(kinds[0, row, offset])
+            reason = reason or "no reason was stored"
+            entry = found.setdefault(reason, {"reason": reason, "runs": 0, "first": []})
+            entry["runs"] += 1
+            if len(entry["first"]) < _EXAMPLES:
+                run = parameters[tile[0]], values[tile[1] * rows + row], tile[2] * width + offset
+                entry["first"].append({"parameter": run[0], "value": float(run[1]), "seed": run[2]})
+    return sorted(found.values(), key=lambda entry: -entry["runs"])
