@@ -170,7 +170,7 @@ def finish(run: Record) -> None:
         run.outcome = run.fate[PLANET]
     if run.n_encounters == 0:
         run.e_max = run.e_peak
-    _record_survivors(run)
+    record_orbits(run)
     error = abs(integrals(run)[0] + run.energy_removed - run.energy_initial)
     run.energy_error = error / abs(run.energy_initial)
     if run.planet_gm > 0.0:
@@ -183,8 +183,8 @@ def finish(run: Record) -> None:
 
 
 @compiled
-def _record_survivors(run: Record) -> None:
-    """Take final elements from the inside out, by present distance from the star."""
+def record_orbits(run: Record) -> None:
+    """Take the living bodies' elements from the inside out, by present distance from the star."""
     gm, centre_x, centre_v = run.gm[STAR], ZERO, ZERO
     for _ in range(run.n_alive - 1):
         body, nearest = 0, math.inf

@@ -89,14 +89,21 @@ def describe(history: xr.Dataset) -> str:
     return f"{run}: {ending}{differs}"
 
 
-def replay_charts(history: xr.Dataset, body: str | None = None) -> list[Chart]:
-    """The six panels of the figure. The body followed is drawn last, and boldest."""
+def followed_body(history: xr.Dataset, body: str | None) -> str:
+    """The body asked for; by default the first one ejected, or else the planet."""
     bodies = [str(name) for name in history["body"].values]
     if body is None:
         ejected = int(history["ejected_body"]) if "ejected_body" in history else 0
         body = bodies[ejected - 1] if ejected else bodies[1]
     if body not in bodies:
         raise InputError(f"This run has no body {body!r}. Choose from: {', '.join(bodies)}.")
+    return body
+
+
+def replay_charts(history: xr.Dataset, body: str | None = None) -> list[Chart]:
+    """The six panels of the figure. The body followed is drawn last, and boldest."""
+    bodies = [str(name) for name in history["body"].values]
+    body = followed_body(history, body)
     palette = (CATEGORIES[1], CATEGORIES[0], *CATEGORIES[2:])
     colors = dict(sorted(zip(bodies, palette, strict=False), key=lambda pair: pair[0] == body))
     time = history["time"].values
