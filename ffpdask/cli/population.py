@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ffpdask.cli.summary import AllFinished, Body, EnergyCut, Format, Store, open_body
+from ffpdask.cli.summary import AllFinished, Body, EnergyCut, Format, Name, Store, open_body
 from ffpdask.errors import InputError
 from ffpdask.variables import ENERGY_CUT
 
@@ -38,9 +38,7 @@ def population(
             "Weight the scan: kipping2013, thermal, 'rayleigh(0.2)', equal, ... Repeat for a grid.",
         ),
     ] = None,
-    value: Annotated[
-        str | None, _option("V", "Use one value of the scan, or one planet of a catalogue.")
-    ] = None,
+    value: Annotated[str | None, _option("V", "Use one value of the scan, with no prior.")] = None,
     threshold: Annotated[
         list[float] | None, _option("KM/S", "Count the tail above it; repeatable. Default: 20, 50.")
     ] = None,
@@ -71,6 +69,7 @@ def population(
         Format, typer.Option(case_sensitive=False, help="csv and json hold every digit.")
     ] = Format.TABLE,
     body: Body = None,
+    name: Name = None,
     energy_cut: EnergyCut = ENERGY_CUT,
     all_finished: AllFinished = False,
 ) -> None:
@@ -95,7 +94,7 @@ def population(
         d_source=d_source,
         mu_rel=mu_rel,
     )
-    ds = open_body(store, body)
+    ds = open_body(store, body, name)
     ejections = weigh(
         ds,
         scan=scan,
@@ -148,7 +147,7 @@ def _print_table(result: "xr.Dataset", scans: list[str]) -> None:
         print(f"  {row.quantity:{width}}  {row.text} {row.unit}".rstrip())
     print()
     notes = footnotes(result)
-    if others := [printable(name) for name in scans if name != result.attrs["scan"]]:
+    if others := [printable(scan) for scan in scans if scan != result.attrs["scan"]]:
         listed = ", ".join(others[:8]) + ", ..." * (len(others) > 8)
         notes.append(f"Use --scan for the store's other scans: {listed}.")
     print_notes(notes, sys.stdout)

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ffpdask.errors import InputError
+from ffpdask.study.checks import at
 from ffpdask.study.tables import NoHeaderError, TextTable, read_text_table
 from ffpdask.study.units import conversion
 
@@ -16,7 +17,8 @@ _TIME = re.compile(r"(log(?:10)?)?(?:te|timescale|einsteintime)(|d|days?|hr?|hou
 _EFFICIENCY = re.compile(r"(detection)?(eff|eps|ε)(?!.*(err|sigma|unc)).*")
 _MASS = re.compile(r"(log(?:10)?)?(?:mass|m(?=m|$))([a-z]*)")
 _PER_DEX = re.compile(r"dnd(log(10)?m(ass)?|ex)(perstar)?")
-_DAYS = {"": 1.0, "d": 1.0, "h": 1 / 24, "y": 365.25}
+_UNIT = re.compile(r"[(\[]?([^\d()\[\]]*|1(?:/dex)?)[)\]]?")
+_TIME_UNITS = {"day": "d", "days": "d", "hr": "h", "hour": "h", "hours": "h"}
 
 
 def _key(name: str) -> str:
@@ -47,6 +49,10 @@ def _read(path: str | os.PathLike, x: re.Pattern[str], y: re.Pattern[str], hint:
         raise InputError(f"{error} {hint}") from None
     if not is_header(table.header):
         raise InputError(f"its columns are not the ones needed. {hint}")
+    units = [_UNIT.fullmatch(cell) for cell in (table.rows or [[]])[0]]
+    if units and all(units):
+        table.units = [(unit[1] if unit else "").strip("- ") for unit in units]
+        del table.rows[0], table.lines[0]
     if not 2 <= len(table.rows) <= _MOST_ROWS:
         raise InputError(f"a curve needs 2 to {_MOST_ROWS:,} rows, and this has {len(table.rows)}.")
     return table
@@ -55,8 +61,8 @@ def _read(path: str | os.PathLike, x: re.Pattern[str], y: re.Pattern[str], hint:
 def _numbers(table: TextTable, column: int, low: float, high: float, allowed: str) -> np.ndarray:
     numbers = table.numbers(column)
     for row in np.flatnonzero(~((numbers >= low) & (numbers <= high)))[:1]:
-        cell = table.rows[row][column]
-        problem = f"{cell!r} must be {allowed}" if cell else "it is empty"
+        cell, blank = table.rows[row][column], np.isnan(numbers[row])
+        problem = "it is empty or marked as missing" if blank else f"{cell!r} must be {allowed}"
         raise InputError(f"{table.place(row, column)}: {problem}. Correct it, or remove the row.")
     return numbers
 
@@ -75,11 +81,19 @@ def _axis(table: TextTable, column: int, logarithm: bool) -> tuple[np.ndarray, n
     return x, order
 
 
-def _name_and_unit(table: TextTable, column: int, pattern: re.Pattern[str]) -> tuple[bool, str]:
-    """Whether a column holds logarithms, and its unit."""
-    match = pattern.fullmatch(_key(table.header[column]))
+def _scale(
+    table: TextTable, column: int, pattern: re.Pattern[str], target: str
+) -> tuple[bool, float | None]:
+    """Whether a column holds logarithms, and what turns its unit into ``target``, if it has one."""
+    name = table.header[column]
+    match = pattern.fullmatch(_key(name))
     assert match is not None
-    return bool(match[1]), table.units[column] or match[2]
+    units = [unit for unit in (_TIME_UNITS.get(match[2], match[2]), table.units[column]) if unit]
+    with at(f"column {name!r}"):
+        factors = [conversion(_TIME_UNITS.get(unit.lower(), unit), target) for unit in units]
+    if factors and not np.isclose(*np.take(factors, [0, -1]), atol=0):
+        raise InputError(f"the column {name!r} is also said to be in {units[-1]}. Keep one unit.")
+    return bool(match[1]), factors[0] if factors else None
 
 
 def read_efficiency(
@@ -89,8 +103,8 @@ def read_efficiency(
     hint = "It needs a column t_E_days or log10_t_E_days, and a column efficiency."
     table = _read(path, _TIME, _EFFICIENCY, hint)
     time, found = _only(table, _TIME), _only(table, _EFFICIENCY, column)
-    logarithm, unit = _name_and_unit(table, time, _TIME)
-    days = conversion(unit, "yr") * 365.25 if table.units[time] else _DAYS[unit[:1]]
+    logarithm, years = _scale(table, time, _TIME, "yr")
+    days = 1.0 if years is None else years * 365.25
     t_e, order = _axis(table, time, logarithm)
     percent = re.search("%|per ?cent|pct", (table.header[found] + table.units[found]).lower())
     whole, allowed = (100, "0 to 100") if percent else (1, "0 to 1 (or name the column with %)")
@@ -102,9 +116,9 @@ def read_masses(path: str | os.PathLike) -> tuple[np.ndarray, np.ndarray]:
     hint = "It needs a column mass_Mearth, mass_Mjup or mass_Msun, and a column dN_dlogM."
     table = _read(path, _MASS, _PER_DEX, hint)
     mass = _only(table, _MASS)
-    logarithm, unit = _name_and_unit(table, mass, _MASS)
-    if not unit:
+    logarithm, jupiters = _scale(table, mass, _MASS, "Mjup")
+    if jupiters is None:
         raise InputError(f"the column {table.header[mass]!r} does not give its unit. {hint}")
     masses, order = _axis(table, mass, logarithm)
     per_dex = _numbers(table, _only(table, _PER_DEX), 0, 1e30, "0 or more")
-    return masses[order] * conversion(unit, "Mjup"), per_dex[order]
+    return masses[order] * jupiters, per_dex[order]

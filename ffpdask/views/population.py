@@ -7,7 +7,7 @@ from ffpdask.views.chart import Axis, Chart, Line
 from ffpdask.views.style import CATEGORIES, INK
 
 BLUE, ORANGE = CATEGORIES[:2]
-_T_E = Axis("Einstein time t_E (days)", (1e-3, 1e3), log=True)
+_T_E = Axis("Einstein time t_E (days)", (2e-3, 500.0), log=True)
 _RATES = {
     "rate": ("planets", ORANGE, "dotted"),
     "detected": ("planets, detected", ORANGE, "solid"),

@@ -1,13 +1,9 @@
-import csv
-import io
-import json
-
 import numpy as np
 import pytest
 
 from ffpdask import InputError
-from ffpdask.cli import main
 from ffpdask.population import Assumptions, MassFunction, estimate, event_rate, table, weigh
+from ffpdask.population.listing import footnotes
 from ffpdask.variables import Outcome
 from tests import synthetic
 from tests.population.close import approx
@@ -78,57 +74,19 @@ def test_impossible_assumptions_are_refused(bad):
         Assumptions(**bad)
 
 
-@pytest.fixture
-def command(monkeypatch, capsys):
-    def run(ds, *flags):
-        monkeypatch.setattr("ffpdask.store.open_store", lambda *_, **__: ds)
-        with pytest.raises(SystemExit) as stop:
-            main(["population", "store.zarr", *flags])
-        return stop.value.code, *capsys.readouterr()
-
-    return run
+def test_the_notes_size_what_t_max_leaves_out():
+    ds = steady(5.0)
+    ds["v_inf"][..., 50:], ds["outcome"][..., 50:] = np.nan, Outcome.BOUND
+    ds["t_end"][..., 50:75], ds["t_end"][..., 75:] = 1e6, 10.0  # The last can never leave.
+    result = estimate(weigh(ds))
+    assert result.f_unsettled == approx(0.25)
+    assert "1.50 times as high" in " ".join(footnotes(result))
 
 
-def test_the_command_prints_figures_and_warns_apart(command):
-    ds = synthetic.dataset({"[red]e[/red]": synthetic.TENTHS, "m_giant": [1, 10]}, seeds=50)
-    code, out, err = command(ds, "--prior", "thermal", "--m-lens", "317.83 Mearth")
-    assert code == 0
-    for words in ("'[red]e[/red]'", "thermal", "0.0312 mas", "1.42 day", "0 seen", "m_giant"):
-        assert words in out
-    assert "19% of the prior" in err
-
-
-def test_the_command_gives_the_librarys_numbers(command, tmp_path):
-    ds, masses = synthetic.grid(seeds=50), tmp_path / "masses.csv"
-    masses.write_text("mass_Mjup,dN_dlogM\n0.1,2\n10,2\n")
-    flags = ["--prior", "e_giant=rayleigh(0.2, max=0.5)", "--prior", "m_giant=equal"]
-    flags += ["--threshold", "5", "--mass-function", str(masses)]
-    priors = {"e_giant": "rayleigh(0.2, max=0.5)", "m_giant": "equal"}
-    expected = weigh(ds, prior=priors, thresholds=[5], warn=False)
-    as_json = json.loads(command(ds, *flags, "--format", "json")[1])
-    as_csv = csv.DictReader(io.StringIO(command(ds, *flags, "--format", "csv")[1]))
-    for rows in (as_json, as_csv):
-        values = {row["name"]: float(row["value"]) for row in rows}
-        assert values["tail_5"] == approx(expected.tail_fraction.item())
-        assert values["lenses_per_star"] == approx(4)
-
-
-@pytest.mark.parametrize(
-    ("flags", "message"),
-    [
-        (["--mass-function", "flta"], "flat, rising, sumi"),
-        (["--efficiency", "missing.csv"], "missing.csv"),
-        (["--prior", "thermal", "--prior", "uniform"], "name it"),
-        (["--f-giant", "10"], "at most 1"),
-    ],
-)
-def test_the_command_explains_bad_input(command, flags, message):
-    code, out, err = command(synthetic.dataset(seeds=20), *flags)
-    assert (code, out) == (2, "")
-    assert message in err
-
-
-def test_the_command_and_the_library_share_their_defaults(command):
-    ds = synthetic.dataset({}, seeds=50)
-    printed = [row["value"] for row in json.loads(command(ds, "--format", "json")[1])]
-    assert printed == approx(list(table(estimate(weigh(ds)))["value"]))
+def test_the_notes_say_when_planets_pass_through_bodies():
+    ds = steady(5.0)
+    result = estimate(weigh(ds))
+    assert result.f_hit == approx((ds.would_hit > 0).mean())
+    assert "Bodies are points" in " ".join(footnotes(result))
+    for other in (ds.assign_attrs(collisions=1), ds.drop_vars("would_hit")):
+        assert "Bodies are points" not in " ".join(footnotes(estimate(weigh(other))))

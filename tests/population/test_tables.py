@@ -22,6 +22,8 @@ def saved(tmp_path, text, encoding="utf-8"):
         (CLEAN.replace(",", "\t").upper(), "utf-16"),
         ("My survey\n\n" + CLEAN.replace(",", ";").replace(".", ","), "cp1252"),
         ("Efficiency (%),log10 t_E\n25,1\n1.5,-1\n5,0\n", "utf-8"),
+        ("t_E,efficiency\n(hours),(%)\n2.4,1.5\n24,5\n240,25\n", "utf-8"),
+        (f"t_E_years,eff\n{0.1 / 365.25},0.015\n{1 / 365.25},0.05\n{10 / 365.25},0.25\n", "utf-8"),
         ("t_E (hours),note,efficiency\n2.4,a,0.015\n24,,0.05\n240,c,0.25\n", "utf-8"),
     ],
 )
@@ -40,6 +42,7 @@ def test_an_efficiency_reads_the_same_however_it_was_saved(tmp_path, text, encod
         (CLEAN.replace("10,", "1,"), "line 4.*twice"),
         (CLEAN.replace("0.1,", "-1,"), "line 2.*log10"),
         (CLEAN.replace("t_E_days", "ln_t_E"), "needs a column t_E_days"),
+        (CLEAN.replace("cy\n", "cy\nhours,\n"), "also said to be in hours"),
         ("t_E,efficiency\n1,0.5\n", "2 to 10,000 rows"),
         ("t_E,eff_A,eff_B\n1,0.5,0.1\n2,0.5,0.2\n", "could each be meant"),
     ],
@@ -63,6 +66,7 @@ def test_the_bundled_efficiency_is_ogles():
     [
         "mass_Mjup,dN_dlogM\n1,3\n10,0.5\n",
         "Mass (M_earth);dN/dlog10 M\n317,828;3\n3178,28;0,5\n",
+        "mass,dN_dlogM\n[Mjup],[1/dex]\n1,3\n10,0.5\n",
         "log10_mass_Msun dn_dlogm\n-2.020151 0.5\n-3.020151 3\n",
     ],
 )

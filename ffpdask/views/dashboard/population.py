@@ -53,7 +53,7 @@ class Population(View):
         self._results = theme.box(
             theme.grid(*(figure.layout for figure in self._figures), least=270),
             theme.card(self._legend),
-            theme.grid(theme.card(self._table), theme.card(self._notes), least=400),
+            theme.grid(theme.card(self._table), theme.card(self._notes), least=520),
             css=_STACK,
         )
         widgets = [*(w for pair in self._priors for w in pair), self._lenses, self._above]

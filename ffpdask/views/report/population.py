@@ -13,21 +13,23 @@ from ffpdask.population.listing import footnotes, headline
 from ffpdask.population.masses import EARTH
 from ffpdask.views.report.blocks import Block, Plot, Table, Text
 from ffpdask.views.report.drawing import finish, panels
-from ffpdask.views.style import CATEGORIES, INK, MUTED
+from ffpdask.views.style import ACCENT, CATEGORIES, INK, MUTED
 
 _T_E = r"$t_\mathrm{E}$ (days)"
+_LENSES = {
+    "flat": ("flat", CATEGORIES[0]),
+    "rising": ("rising", CATEGORIES[1]),
+    "sumi": ("Sumi et al.", CATEGORIES[2]),
+}
 
 
 def population_section(ds: xr.Dataset, **options: Unpack[Options]) -> Iterator[Block]:
     """The estimates from the default scan and prior, with their speeds and event rates."""
     options["warn"] = False
     ejections = population.weigh(ds, **options)
-    results = {
-        name: population.estimate(ejections, mass_function=name)
-        for name in ("flat", "rising", "sumi")
-    }
+    results = {name: population.estimate(ejections, mass_function=name) for name in _LENSES}
     result = results["flat"]
-    yield Text(f"{headline(result)} The command `ffpdask population` takes other choices.")
+    yield Text(f"{headline(result)} The command ffpdask population takes other choices.")
     for caution in result.attrs["cautions"]:
         yield Text(caution, warning=True)
     yield Table(
@@ -37,16 +39,20 @@ def population_section(ds: xr.Dataset, **options: Unpack[Options]) -> Iterator[B
         headings={"quantity": "Quantity", "text": "Value", "unit": "Unit"},
         shown=["quantity", "text", "unit"],
     )
-    figure, (speeds, rates) = panels(2)
+    figure, (speeds, lenses, rates, check) = panels(4)
     _draw_speeds(speeds, result)
+    _draw_lenses(lenses, results)
     _draw_rates(rates, results)
+    _draw_ogle(check, result)
     yield Plot(
         "population",
         figure,
-        "Left: the population's asymptotic speeds, with standard errors. Right: microlensing "
-        "events towards the bulge, before (dotted) and after (solid) OGLE's efficiency (Mróz et "
-        "al. 2017). The flat and rising mass functions hold this channel's planets; that of Sumi "
-        "et al. (2023) holds all that are observed. Planets carry the kicks on the left.",
+        "Top left: the population's asymptotic speeds, with standard errors. Top right: lenses by "
+        "Einstein time, at the typical event's geometry. The flat and rising mass functions hold "
+        "this channel's planets; that of Sumi et al. (2023) holds all that are observed. Bottom "
+        "left: microlensing events towards the bulge, with the planets' kicks, before (dotted) and "
+        "after (solid) OGLE's efficiency. Bottom right: the model's stellar events, scaled to the "
+        "number that OGLE found (Mróz et al. 2017).",
     )
 
 
@@ -60,20 +66,42 @@ def _draw_speeds(axes: Axes, result: xr.Dataset) -> None:
     finish(axes, log_x=True, log_y=True, empty="" if seen.any() else "no ejections")
 
 
+def _draw_lenses(axes: Axes, results: dict[str, xr.Dataset]) -> None:
+    for name, (label, color) in _LENSES.items():
+        if (counts := results[name].get("dn_dlog_t_e")) is not None:
+            axes.plot(counts["t_e"], counts.where(counts > 0), color=color, label=label)
+    axes.set(xlabel=_T_E, ylabel="lenses per star and dex")
+    axes.legend(loc="upper right")
+    finish(axes, log_x=True, log_y=True)
+
+
+def _draw_ogle(axes: Axes, result: xr.Dataset) -> None:
+    ogle = population.ogle_timescales()
+    log_t, counts = ogle["log10_t_E_days"], ogle["events_all_fields"]
+    model = result["detected_stars"].where(result["detected_stars"] > 0, drop=True)
+    scale = counts.sum() / np.interp(log_t, np.log10(model["t_e"]), model).sum()
+    axes.plot(model["t_e"], scale * model, color=INK, label="stars in the model")
+    seen = counts[counts > 0]
+    bars = {"fmt": "o", "color": ACCENT, "markersize": 2.5, "lw": 0.7, "label": "OGLE"}
+    axes.errorbar(10 ** log_t[seen.index], seen, np.sqrt(seen), **bars)
+    axes.set(xlabel=_T_E, ylabel="events in a bin of 0.14 dex", ylim=(0.3, 1000))
+    axes.legend(loc="upper left")
+    finish(axes, log_x=True, log_y=True)
+
+
 def _draw_rates(axes: Axes, results: dict[str, xr.Dataset]) -> None:
     stars = results["flat"]
     curves = [("stars", INK, stars["rate_stars"], stars["detected_stars"])] + [
-        (name.replace("sumi", "Sumi et al."), color, result["rate"], result["detected"])
-        for (name, result), color in zip(results.items(), CATEGORIES, strict=False)
-        if "rate" in result
+        (label, color, results[name]["rate"], results[name]["detected"])
+        for name, (label, color) in _LENSES.items()
+        if "rate" in results[name]
     ]
     for name, color, rate, detected in curves:
         axes.plot(rate["t_e"], rate.where(rate > 0), ":", color=color)
         axes.plot(rate["t_e"], detected.where(detected > 0), color=color, label=name)
-    axes.set(xlim=(1e-3, 1e3), ylim=(1e-12, 1e-4), xlabel=_T_E)
+    axes.set(xlim=(1e-3, 1e3), ylim=(1e-12, 1e-3), xlabel=_T_E)
     axes.set_ylabel("events per source, year and dex")
     axes.legend(loc="upper left", ncols=2, columnspacing=1, handlelength=1.2)
-    axes.set_ylim(top=1e-3)
     finish(axes, log_x=True, log_y=True)
 
 
