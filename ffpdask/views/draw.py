@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, ClassVar
@@ -26,27 +27,33 @@ _BOKEH: dict[str, Any] = {"backend": "bokeh"}
 
 Columns = dict[str, list[Any]]
 
+if hv.Store.current_backend not in hv.Store.renderers:  # A script has called no hv.extension.
+    hv.Store.set_current_backend("bokeh")
 
-def element(chart: Chart, *, legend: bool = True, height: int | None = 380) -> hv.Overlay:
-    """The chart as a HoloViews overlay, as wide as its container and, without a height, as tall."""
-    layers = [_LAYERS[name](columns) for name, columns in _columns(chart).items()]
+
+def element(chart: Chart, *, legend: bool = True, height: int = 380) -> hv.Overlay:
+    """The chart as a HoloViews overlay, as wide as its container."""
+    return _overlay(chart, chart, legend, height)
+
+
+def _overlay(outline: Chart, chart: Chart, legend: bool, height: int | None) -> hv.Overlay:
+    """HoloViews' elements hold ``outline``, and the figure that they render to holds ``chart``."""
+    layers = [_LAYERS[name](columns) for name, columns in _columns(outline).items()]
     return hv.Overlay(layers).opts(
-        hv.opts.Overlay(
-            responsive=True,
-            height=height,
-            logx=chart.x.log,
-            logy=chart.y.log,
-            xlim=chart.x.limits,
-            ylim=chart.y.limits,
-            shared_axes=False,
-            show_grid=True,
-            show_legend=False,
-            toolbar="above",
-            default_tools=[],
-            active_tools=[],
-            hooks=[partial(_finish, chart=chart, legend=legend)],
-            **_BOKEH,
-        )
+        responsive=True,
+        height=height,
+        logx=chart.x.log,
+        logy=chart.y.log,
+        xlim=chart.x.limits,
+        ylim=chart.y.limits,
+        shared_axes=False,
+        show_grid=True,
+        show_legend=False,
+        toolbar="above",
+        default_tools=[],
+        active_tools=[],
+        hooks=[partial(_finish, chart=chart, legend=legend)],
+        **_BOKEH,
     )
 
 
@@ -306,7 +313,10 @@ class ChartPane(pn.pane.base.Pane):
     def _get_model(
         self, doc: Document, root: Any = None, parent: Any = None, comm: Any = None
     ) -> models.Plot:
-        figure = hv.render(element(self.object, legend=False, height=None), backend="bokeh")
+        chart = self.object  # HoloViews spends 10 ms on each path, so it is given only the first.
+        layers = {name: getattr(chart, name) for name in ("lines", "points", "boxes")}
+        outline = replace(chart, **{name: items and items[:1] for name, items in layers.items()})
+        figure = hv.render(_overlay(outline, chart, False, None), backend="bokeh")
         # CSS gives it its height: Panel would spread "stretch_both" to every container above.
         fill = ":host { flex: 1 1 0 !important; height: auto !important; min-height: 0; }"
         figure.update(sizing_mode="stretch_width", margin=0, stylesheets=[fill])

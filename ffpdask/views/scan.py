@@ -32,7 +32,7 @@ def with_axes(ds: xr.Dataset) -> xr.Dataset:
 
 def parameters(ds: xr.Dataset) -> list[str]:
     """The labels on the ``parameter`` axis that have a configuration."""
-    return [str(name) for name in ds.ffp.compact()["parameter"].values]
+    return [str(name) for name in ds.coords.to_dataset().ffp.compact()["parameter"].values]
 
 
 def one_of(name: str | None, names: Sequence[str], what: str) -> str:

@@ -14,7 +14,7 @@ const multiples = (factors, every = 1) => {
 }
 """
 _MAJOR = """
-if (decades > 2.7) return multiples([1], Math.ceil(decades / 7))
+if (decades > 3) return multiples([1], Math.ceil(decades / 7))
 if (decades > 1.9) return multiples([1, 3])
 if (decades > 0.9) return multiples([1, 2, 5])
 if (decades > 0.5) return multiples([1, 1.5, 2, 3, 5, 7])

@@ -171,7 +171,7 @@ def heat_chart(summary: xr.Dataset, statistic: str) -> Chart:
         return Axis(summary.attrs[key], (-0.5, len(along) - 0.5), ticks=ticks)
 
     return Chart(
-        f"{label} over {printable(summary.attrs['scan'])}",
+        f"{printable(summary.attrs['scan'])}: {label}",
         axis("x_label", xs),
         axis("y_label", ys),
         boxes=boxes,

@@ -131,8 +131,8 @@ class Dashboard:
                 if not (await asyncio.wait([work], timeout=_PATIENCE))[0]:
                     self._top.object = self._header(working=True)
                 show = await work
-                with pn.io.hold():
-                    if not self._closed:
+                if not self._closed:
+                    with theme.together():
                         show()
         finally:
             self._busy = False

@@ -148,7 +148,7 @@ def _legend(
     keys = []
     if any(scan.ask("quantiles", name, 0.5)["provisional"].any() for scan in scans):
         keys.append("Dashed curves are provisional.")
-        keys += ["Quick ejections finish first, so they lean that way."] * (
+        keys += ["Quick ejections finish first, and are over-represented."] * (
             not scene.choice.unbiased
         )
     keys += [f"Dotted lines: the analytic envelope of {theme.symbol('v_inf')}."] * look.envelope

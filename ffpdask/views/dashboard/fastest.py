@@ -79,7 +79,7 @@ class Fastest(View):
             while (wanted := self._wanted) is not None and wanted is not done:
                 caption, charts = await asyncio.to_thread(_history, wanted[0])
                 if self._wanted is (done := wanted):
-                    with pn.io.hold():
+                    with theme.together():
                         for figure, chart in zip(self._figures, charts, strict=False):
                             figure.show(chart)
                         self._caption.object, self._panels.visible = caption, bool(charts)

@@ -122,4 +122,4 @@ class Feed:
             return
         seen = snapshot.counts().tobytes() + snapshot.root.attrs["study"].encode()
         if seen != self._seen:
-            self.reading, self._seen = Reading(open_store(location)), seen
+            self.reading, self._seen = Reading(open_store(location, dask=False)), seen

@@ -1,5 +1,6 @@
 """Serving the dashboard over HTTP."""
 
+import contextlib
 import gc
 import secrets
 import socket
@@ -44,6 +45,7 @@ def serve(
     def page() -> pn.Column:
         dashboard = Dashboard(feed, what_if=what_if, in_page=True)
         dashboard.follow()
+        pn.state.onload(_send_at_once)
         return dashboard.layout
 
     try:
@@ -73,6 +75,16 @@ def serve(
     print(f"http://{host}:{port}/", flush=True)
     print(f"Serving {feed.name} on {address}. Press Ctrl+C to stop.", file=sys.stderr, flush=True)
     server.io_loop.start()
+
+
+def _send_at_once() -> None:
+    """An update is many small frames, and Nagle's algorithm would hold some back for 40 ms."""
+    session = getattr(pn.state.curdoc and pn.state.curdoc.session_context, "session", None)
+    for connection in getattr(session, "_subscribed_connections", ()):
+        with contextlib.suppress(
+            AttributeError, AssertionError
+        ):  # It has closed, or Bokeh changed.
+            connection._socket.set_nodelay(True)
 
 
 def _free_port(address: str) -> int:

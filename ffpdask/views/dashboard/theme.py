@@ -1,5 +1,7 @@
 """The page's look, and the small pieces that its views are built from. Nothing here is fetched."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from html import escape
 from typing import Any
 
@@ -77,6 +79,11 @@ TABLE = f"""
   & .tabulator .tabulator-header .tabulator-col {{ justify-content: end; }}
   & .tabulator-col-title {{ padding: 0 0 4px !important; color: {MUTED}; font-size: 13px;
                             font-weight: 400; }}
+  /* Columns are as wide as their contents, and share what is left. */
+  & .tabulator-table, & .tabulator-headers {{ min-width: 100%; }}
+  & .tabulator-row, & .tabulator-headers {{ display: flex !important; }}
+  & .tabulator-cell, & .tabulator-col {{ flex: 1 0 auto; max-width: none !important; }}
+  & .tabulator-footer:has(.tabulator-pages > :only-child) {{ display: none; }}
   & .tabulator-col-title sub {{ line-height: 0; }}
   & .tabulator-col-sorter {{ display: none !important; }}
   & [aria-sort="ascending"] .tabulator-col-title::after {{ content: " ↑"; color: {_BLUE}; }}
@@ -164,6 +171,14 @@ def control(kind: type, **params: Any) -> Any:
     widget = kind(**params)
     widget._debounce = 1  # ms; Panel's 50 is a sixth of the time in which a control must answer
     return widget
+
+
+@contextmanager
+def together() -> Iterator[None]:
+    """Send the changes made inside as one message, and let Bokeh list the page's models once."""
+    document = pn.state.curdoc
+    with pn.io.hold(), document.models.freeze() if document else nullcontext():
+        yield
 
 
 def symbol(name: str) -> str:

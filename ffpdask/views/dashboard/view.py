@@ -18,9 +18,6 @@ from ffpdask.views.dashboard.feed import Reading
 from ffpdask.views.draw import ChartPane
 from ffpdask.views.scan import Scan
 
-_WIDEST = 22
-"""The most characters for which a table's column is widened."""
-
 
 @dataclass(frozen=True)
 class Scene:
@@ -91,7 +88,8 @@ class Table:
             page_size=page_size,
             show_index=False,
             disabled=True,
-            layout="fit_columns",
+            layout="fit_data",
+            configuration={"columnDefaults": {"resizable": False, "maxWidth": 220}},
             sizing_mode="stretch_width",
             margin=(6, 0),
             stylesheets=[theme.TABLE],
@@ -111,21 +109,12 @@ class Table:
             return
         formatters: dict[str, Any] = {name: {"type": "plaintext"} for name in shown}
         formatters |= {n: HTMLTemplateFormatter(template=f"<%- {n}_text %>") for n in numeric}
-        least = "8 digits"
-        lengths = {
-            name: max(len(str(cell)) for cell in [least, *texts.get(f"{name}_text", frame[name])])
-            for name in names
-        }
-        shares = {name: min(length, _WIDEST) + 3 for name, length in lengths.items()}
         align = dict.fromkeys(numeric, "right")
         self.widget.param.update(
             value=shown,
             titles=titles,
             hidden_columns=list(texts),
             formatters=formatters,
-            widths={
-                name: f"{100 * shares[name] / sum(shares.values()):.1f}%" for name in names[1:]
-            },
             text_align=align,
             header_align=align,
         )

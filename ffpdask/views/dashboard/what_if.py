@@ -16,7 +16,7 @@ from ffpdask.views.style import axis_label
 _SLOTS = threading.BoundedSemaphore(2)
 """The what-ifs that one server runs at once."""
 
-_FORM = """:host { display: grid !important; gap: 2px 8px; align-items: end;
+_FORM = """:host { display: grid !important; gap: 2px 8px; align-items: end; grid-auto-flow: dense;
                    grid-template-columns: repeat(auto-fill, minmax(104px, 1fr)); }"""
 
 
