@@ -73,21 +73,21 @@ spec:
         startupProbe:
           httpGet:
             path: /liveness
-            port: 5006
+            port: http
           periodSeconds: 2
           timeoutSeconds: 2
           failureThreshold: 150
         readinessProbe:
           httpGet:
             path: /liveness
-            port: 5006
+            port: http
           periodSeconds: 10
           timeoutSeconds: 10
           failureThreshold: 6
         livenessProbe:
           httpGet:
             path: /liveness
-            port: 5006
+            port: http
           periodSeconds: 30
           timeoutSeconds: 10
           failureThreshold: 10
@@ -119,7 +119,7 @@ spec:
   - name: http
     protocol: TCP
     port: 5006
-    targetPort: 5006
+    targetPort: http
 ---
 apiVersion: networking.k8s.io/v1
 kind: NetworkPolicy

@@ -248,21 +248,21 @@ spec:
             startupProbe:
               httpGet:
                 path: /health
-                port: 8787
+                port: http-dashboard
               periodSeconds: 2
               timeoutSeconds: 2
               failureThreshold: 150
             readinessProbe:
               httpGet:
                 path: /health
-                port: 8787
+                port: http-dashboard
               periodSeconds: 10
               timeoutSeconds: 10
               failureThreshold: 6
             livenessProbe:
               httpGet:
                 path: /health
-                port: 8787
+                port: http-dashboard
               periodSeconds: 30
               timeoutSeconds: 10
               failureThreshold: 10
@@ -278,11 +278,11 @@ spec:
           - name: tcp-comm
             protocol: TCP
             port: 8786
-            targetPort: 8786
+            targetPort: tcp-comm
           - name: http-dashboard
             protocol: TCP
             port: 8787
-            targetPort: 8787
+            targetPort: http-dashboard
       worker:
         replicas: 2
         spec:
@@ -342,21 +342,21 @@ spec:
             startupProbe:
               httpGet:
                 path: /health
-                port: 8788
+                port: http-health
               periodSeconds: 2
               timeoutSeconds: 2
               failureThreshold: 150
             readinessProbe:
               httpGet:
                 path: /health
-                port: 8788
+                port: http-health
               periodSeconds: 10
               timeoutSeconds: 10
               failureThreshold: 6
             livenessProbe:
               httpGet:
                 path: /health
-                port: 8788
+                port: http-health
               periodSeconds: 30
               timeoutSeconds: 10
               failureThreshold: 10

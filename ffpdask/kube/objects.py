@@ -127,7 +127,8 @@ def _cluster_spec(settings: Settings) -> Spec:
 
 
 def _service(selector: dict[str, str], **ports: int) -> Spec:
-    listed = [{"name": n, "protocol": "TCP", "port": p, "targetPort": p} for n, p in ports.items()]
+    # By name, because the operator's schemas take no number for a target or a probe.
+    listed = [{"name": n, "protocol": "TCP", "port": p, "targetPort": n} for n, p in ports.items()]
     return {"type": "ClusterIP", "selector": selector, "ports": listed}
 
 

@@ -37,7 +37,7 @@ def scheduler(settings: Settings) -> Spec:
     command += [f"--dashboard-address=0.0.0.0:{HTTP_PORT}"]
     container = _container("scheduler", settings, command, cpu=1, env=_SCHEDULER_ENV)
     container["ports"] = [_port("tcp-comm", COMM_PORT), _port("http-dashboard", HTTP_PORT)]
-    return _pod(settings, container | _probes("/health", HTTP_PORT))
+    return _pod(settings, container | _probes("/health", "http-dashboard"))
 
 
 def worker(settings: Settings) -> Spec:
@@ -54,7 +54,7 @@ def worker(settings: Settings) -> Spec:
         {"name": "POD_IP", "valueFrom": {"fieldRef": {"fieldPath": "status.podIP"}}}
     )
     container["ports"] = [_port("http-health", WORKER_HTTP_PORT)]
-    return _pod(settings, container | _probes("/health", WORKER_HTTP_PORT))
+    return _pod(settings, container | _probes("/health", "http-health"))
 
 
 def runner(
@@ -87,7 +87,7 @@ def dashboard(settings: Settings, store: str, *, claim: str, secret: str) -> Spe
     password = {"secretKeyRef": {"name": secret, "key": "password"}}
     container["env"].append({"name": "FFPDASK_DASHBOARD_PASSWORD", "valueFrom": password})
     container["ports"] = [_port("http", DASHBOARD_PORT)]
-    pod = _pod(settings, container | _probes("/liveness", DASHBOARD_PORT))
+    pod = _pod(settings, container | _probes("/liveness", "http"))
     return _with_claim(pod, claim, read_only=True)
 
 
@@ -167,7 +167,7 @@ def _port(name: str, number: int) -> Spec:
     return {"name": name, "containerPort": number, "protocol": "TCP"}
 
 
-def _probes(path: str, port: int) -> Spec:
+def _probes(path: str, port: str) -> Spec:
     """Liveness is patient, because compiling the engine can hold the GIL for many seconds."""
 
     def probe(period: int, failures: int) -> Spec:
