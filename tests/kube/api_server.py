@@ -3,6 +3,7 @@
 import asyncio
 import itertools
 import json
+import re
 import threading
 import urllib.request
 import uuid
@@ -46,6 +47,8 @@ class _Emulator(kmock.KubernetesEmulator):
         self["get /version/"] << {"major": "1", "minor": "33", "gitVersion": "v1.33.0"}
 
     async def _handle(self, request):
+        if re.fullmatch(r"/api.*/", request.url.path):
+            return web.Response(status=307, headers={"Location": request.url.path.rstrip("/")})
         action = request.action and request.action.value.lower()
         if action and not self._allows(request, VERBS.get(action, action)):
             message = f"{request.resource.plural} is forbidden: cannot {action}"
@@ -87,12 +90,7 @@ class _Emulator(kmock.KubernetesEmulator):
         listing = await super()._serve_list(request)
         pairs = request.params.get("labelSelector", "").split(",")
         labels = dict(pair.split("=") for pair in pairs if pair)
-        name = request.params.get("fieldSelector", "").partition("metadata.name=")[2]
-        items = [
-            item
-            for item in listing["items"]
-            if has_labels(item, labels) and name in ("", item["metadata"]["name"])
-        ]
+        items = [item for item in listing["items"] if has_labels(item, labels)]
         return listing | {"kind": "List", "items": items}
 
     async def _forward(self, request):
