@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-import numbers
 import os
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from ffpdask.errors import InputError
 from ffpdask.store import open_store
 
 if TYPE_CHECKING:
@@ -16,8 +14,6 @@ if TYPE_CHECKING:
 
     from ffpdask.cluster import Campaign
     from ffpdask.study import Study
-
-_MOST = {"workers": 4096, "batch_size": 1_000_000}
 
 
 def open(
@@ -90,9 +86,10 @@ def submit(
         store has another writer. Later errors are raised by `Campaign.wait`.
     """
     from ffpdask.cluster import Campaign
+    from ffpdask.cluster.clients import check_cluster
     from ffpdask.study import load_study
 
-    _check_cluster(client, workers=workers, batch_size=batch_size)
+    check_cluster(client, workers=workers, batch_size=batch_size)
     return Campaign(
         load_study(study, seeds=seeds, engine=engine),
         store,
@@ -143,25 +140,3 @@ def run(
         ) as campaign,
     ):
         return campaign.wait(progress=progress)
-
-
-def _check_cluster(client: object, **counts: int | None) -> None:
-    from distributed import Client
-
-    for name, n in counts.items():
-        if n is not None and not (isinstance(n, numbers.Integral) and 1 <= n <= _MOST[name]):
-            raise InputError(f"{name} must be a whole number from 1 to {_MOST[name]:,}, not {n!r}.")
-    if client is None:
-        return
-    if counts["workers"] is not None:
-        raise InputError(
-            "workers sizes the local cluster, which does not start when a scheduler or a client is "
-            "given. Leave one of them out."
-        )
-    if not isinstance(client, Client | str):
-        raise InputError(
-            f"client must be a distributed.Client or a scheduler's address, not {client!r}. For a "
-            "cluster, pass cluster.get_client()."
-        )
-    if isinstance(client, Client) and (client.asynchronous or client.status != "running"):
-        raise InputError("client must be running, and not asynchronous. Make a new Client.")

@@ -1,9 +1,8 @@
 """``ffpdask run``: simulate, resume or extend a study."""
 
 import sys
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
-from typing import Annotated
+from contextlib import ExitStack
+from typing import Annotated, Any
 
 import typer
 
@@ -45,6 +44,8 @@ def run(
     """
     from ffpdask import _api
     from ffpdask.cli.summary import print_summary
+    from ffpdask.cluster.campaign import sigterm_as_exit
+    from ffpdask.cluster.clients import check_cluster, local_client
     from ffpdask.study import load_study
 
     loaded = load_study(study, seeds=seeds, engine=engine)  # type: ignore[arg-type]
@@ -52,29 +53,26 @@ def run(
         print(catalogue, file=sys.stderr)
     if processes and scheduler:
         raise InputError("--processes is for the local cluster. Leave it out with --scheduler.")
-    with _farewell(), ExitStack() as stack:
-        client = scheduler
-        if processes:
-            from ffpdask.cluster.clients import local_client
-
-            _api._check_cluster(None, workers=workers)
-            client, workers = stack.enter_context(local_client(workers, processes=True)), None
-        _api.run(
-            loaded,
-            output,
-            client=client,
-            workers=workers,
-            batch_size=batch_size,
-            retry_failed=retry_failed,
-            progress=not quiet,
-        )
-    print_summary(_api.open(output, dask=False))
-
-
-@contextmanager
-def _farewell() -> Iterator[None]:
+    check_cluster(scheduler, workers=workers, batch_size=batch_size)
+    campaign = None
     try:
-        yield
+        with sigterm_as_exit(), ExitStack() as stack:
+            client: Any = scheduler
+            if processes:
+                client, workers = stack.enter_context(local_client(workers, processes=True)), None
+            campaign = _api.submit(
+                loaded,
+                output,
+                client=client,
+                workers=workers,
+                batch_size=batch_size,
+                retry_failed=retry_failed,
+            )
+            stack.enter_context(campaign).wait(progress=not quiet)
     except (KeyboardInterrupt, SystemExit) as stop:
-        print("Stopped. Finished runs are stored; the same command carries on.", file=sys.stderr)
+        kept = ""
+        if campaign is not None and campaign.done():
+            kept = f" with {campaign.progress.done:,} of {campaign.progress.total:,} runs stored"
+        print(f"Stopped{kept}. The same command carries on.", file=sys.stderr)
         raise SystemExit(stop.code if isinstance(stop, SystemExit) else 130) from None
+    print_summary(_api.open(output, dask=False))

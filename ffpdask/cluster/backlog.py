@@ -13,6 +13,7 @@ TASK_SECONDS = 1.0
 """What a batch is sized for on a small cluster. It is paused after twice as long."""
 
 _GROWTH = 4
+_SHRINKING = 16
 _LARGEST = 50_000
 _MOST_RUNNING = 1_000_000
 """Runs in all threads together, whose results the driver may have to hold at once."""
@@ -44,7 +45,7 @@ class Backlog:
         self._source, self._left = fresh, n_fresh
         self._queue: deque[Piece] = deque()
         self._fixed_size = batch_size
-        self._size = 4.0 * self._enough if fast else 1.0
+        self._size = 64.0 if fast else 1.0
         self._seconds = TASK_SECONDS
 
     def __len__(self) -> int:
@@ -59,7 +60,8 @@ class Backlog:
             size: float = self._fixed_size
         elif self._left >= worthwhile * max(idle, 1):
             # Towards the end batches shrink, so that all threads finish together.
-            size = max(min(self._size, min(self._left, _MOST_RUNNING) / threads), worthwhile)
+            share = max(self._left / threads, self._size / _SHRINKING if idle <= 1 else 0)
+            size = max(min(self._size, share, _MOST_RUNNING / threads), worthwhile)
         elif idle > 0:
             size = max(self._left / idle, self._lanes)
         else:  # Too few to queue behind a busy thread; more will come back to join them.

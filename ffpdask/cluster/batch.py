@@ -9,10 +9,10 @@ from distributed import Status, get_worker
 
 from ffpdask import dynamics
 from ffpdask.cluster.environment import environment, require_same
-from ffpdask.dynamics import LANES, Runs, Settings, Systems
+from ffpdask.dynamics import Runs, Settings, Systems
 from ffpdask.study import Configuration
 
-_STARTED_AT_ONCE = 32 * LANES
+_STARTED_AT_ONCE = 256
 """Started runs are large, so a task that runs out of time should not have started many."""
 
 _LOOK_UP_EVERY = 0.5

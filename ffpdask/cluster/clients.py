@@ -1,9 +1,10 @@
 """The cluster that a campaign runs on: its own, a scheduler's, or a client that it is given."""
 
 import logging
+import numbers
 import platform
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from importlib.metadata import version
 
 import dask
@@ -15,6 +16,7 @@ from ffpdask.cluster.environment import MUST_MATCH, environment, require_same
 from ffpdask.errors import FfpdaskError, InputError
 
 _CONNECT_SECONDS = 15
+_MOST = {"workers": 4096, "batch_size": 1_000_000}
 
 # Dask's housekeeping serves large graphs, and on a small machine it takes time from the runs.
 _QUIET = {
@@ -26,6 +28,30 @@ _QUIET = {
     "distributed.worker.http.routes": [],
     "distributed.worker.profile.enabled": False,
 }
+
+# A terminal sends Ctrl-C to worker processes too, but it is for the driver to stop them.
+_DEAF = "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)\n"
+
+
+def check_cluster(client: object, **counts: int | None) -> None:
+    """Refuse a bad choice of cluster, or a bad count, before anything starts."""
+    for name, n in counts.items():
+        if n is not None and not (isinstance(n, numbers.Integral) and 1 <= n <= _MOST[name]):
+            raise InputError(f"{name} must be a whole number from 1 to {_MOST[name]:,}, not {n!r}.")
+    if client is None:
+        return
+    if counts["workers"] is not None:
+        raise InputError(
+            "workers sizes the local cluster, which does not start when a scheduler or a client is "
+            "given. Leave one of them out."
+        )
+    if not (isinstance(client, Client) or (isinstance(client, str) and client.strip())):
+        raise InputError(
+            f"client must be a distributed.Client or a scheduler's address, not {client!r}. For a "
+            "cluster, pass cluster.get_client()."
+        )
+    if isinstance(client, Client) and (client.asynchronous or client.status != "running"):
+        raise InputError("client must be running, and not asynchronous. Make a new Client.")
 
 
 @contextmanager
@@ -45,6 +71,7 @@ def local_client(workers: int | None = None, *, processes: bool = False) -> Iter
                 threads_per_worker=1 if processes else workers,
                 processes=processes,
                 memory_limit=0,
+                preload=[*dask.config.get("distributed.worker.preload"), *[_DEAF] * processes],
                 silence_logs=logging.CRITICAL,
                 dashboard_address="127.0.0.1:0",
                 worker_dashboard_address="127.0.0.1:0",
@@ -66,7 +93,7 @@ def connect(client: Client | str | None, workers: int | None) -> Iterator[Client
             return
         if isinstance(client, str):
             client = _dial(client)
-            stack.callback(client.close, timeout=2)
+            stack.callback(_hang_up, client)
         _check_versions(client)
         yield client
 
@@ -83,6 +110,17 @@ def _dial(address: str) -> Client:
             f"No Dask scheduler answers at {address}. Check that `dask scheduler` is running "
             "there and can be reached, or leave the address out to run on this machine."
         ) from error
+
+
+def _hang_up(client: Client) -> None:
+    """Close a client, without Dask's tracebacks if its scheduler has gone."""
+    logger = logging.getLogger("distributed.client")
+    before, logger.disabled = logger.disabled, True
+    try:
+        with suppress(OSError):
+            client.close(timeout=2)
+    finally:
+        logger.disabled = before
 
 
 def _check_versions(client: Client) -> None:

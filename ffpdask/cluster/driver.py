@@ -106,8 +106,11 @@ class Driver:
             # One future running and one queued for each thread hides the driver's delays.
             while len(self._sent) < 2 * threads and self._send_one(client, threads):
                 pass
-        except (OSError, RuntimeError, concurrent.futures.CancelledError) as error:
-            raise lost_scheduler() from error
+        except Exception as error:
+            broken = isinstance(error, OSError | concurrent.futures.CancelledError)
+            if broken or client.status != "running":
+                raise lost_scheduler() from error
+            raise
 
     def _count_threads(self, client: Client) -> None:
         """Follow the cluster's size, without waiting on a scheduler that may never answer."""

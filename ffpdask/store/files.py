@@ -179,6 +179,10 @@ class Bucket(Files):
             return self.fs.cat_file(f"{self.root}/{key}", start=0)
         except FileNotFoundError:
             return None
+        except OSError as error:
+            if s3_code(error) == "InvalidRange":  # An empty object has no first byte.
+                return b""
+            raise
 
     def write(self, contents: Mapping[str, bytes]) -> None:
         with self.explained("write to"):
@@ -193,6 +197,11 @@ class Bucket(Files):
             paths = self.fs.ls(f"{self.root}/{folder}".rstrip("/"), detail=False)
             return [name for path in paths if (name := path.rsplit("/", 1)[-1])]
         return []
+
+
+def s3_code(error: OSError) -> str | None:
+    """S3's own name for the cause of an error."""
+    return getattr(error.__cause__, "response", {}).get("Error", {}).get("Code")
 
 
 def _each(action: Callable[[str], _T], keys: Collection[str]) -> list[_T]:

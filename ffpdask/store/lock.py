@@ -17,7 +17,7 @@ import filelock
 import psutil
 
 from ffpdask.errors import FfpdaskError, InputError
-from ffpdask.store.files import PRIVATE, Bucket, Directory, Files
+from ffpdask.store.files import PRIVATE, Bucket, Directory, Files, s3_code
 from ffpdask.store.root import to_json
 
 OWNER = f"{PRIVATE}/writer.json"
@@ -138,8 +138,7 @@ class _Lease:
                 **({"IfMatch": tag} if tag else {"IfNoneMatch": "*"}),
             )
         except OSError as error:
-            code = getattr(error.__cause__, "response", {}).get("Error", {}).get("Code")
-            if code in ("PreconditionFailed", "ConditionalRequestConflict", "NoSuchKey"):
+            if s3_code(error) in ("PreconditionFailed", "ConditionalRequestConflict", "NoSuchKey"):
                 return False
             raise
         self._tag, self._renewed = reply["ETag"], now

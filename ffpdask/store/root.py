@@ -89,7 +89,8 @@ def parse_root(files: Files, data: bytes | None) -> Root:
 
 
 def _not_a_store(files: Files, data: bytes | None) -> Exception:
-    if files.read(SPARE_ROOT) is not None and files.read(ROOT) == data:
+    # A root that is missing is looked for again, since a writer may just have made the store.
+    if files.read(SPARE_ROOT) is not None and (data is not None or files.read(ROOT) is None):
         return DamageError(files.location, ROOT, "is missing" if data is None else "is unreadable")
     names = files.names()
     if names and PRIVATE not in names:

@@ -1,0 +1,133 @@
+"""The handle, the arguments and the progress display."""
+
+import sys
+import threading
+from types import SimpleNamespace
+
+import pytest
+
+import ffpdask
+from ffpdask.cluster.progress import Progress, display
+from tests.cluster.helpers import PATIENCE, run, stored, until
+from tests.store.made import assert_same_bits, command, study
+
+
+def test_a_campaign_runs_in_the_background_and_resumes_after_a_cancel(tmp_path, client, toy):
+    path, gate, made = tmp_path / "<b>.zarr", threading.Event(), study(300)
+    toy.watch = lambda _: toy.started < 200 or gate.wait(PATIENCE)
+    campaign = ffpdask.submit(made, path, client=client, batch_size=40)
+    try:
+        until(lambda: stored(path))
+        with pytest.raises(TimeoutError, match="of 900 runs"):
+            campaign.wait(0.01)
+        assert not campaign.done()
+        assert (campaign.progress.state, campaign.progress.workers) == ("running", 2)
+        assert "3 configurations of 300 seeds, fast engine" in repr(campaign)
+        assert "&lt;b&gt;.zarr" in campaign._repr_html_()
+        with pytest.raises(ffpdask.InputError, match="one writer at a time"):
+            ffpdask.submit(made, path, client=client)
+    finally:
+        campaign.cancel()
+        gate.set()
+    done = campaign.progress.done
+    assert campaign.progress.state == "cancelled"
+    assert 0 < done == int((campaign.wait().outcome > 0).sum()) < 900
+
+    progress, resumed = run(made, path, client=client)
+    assert (progress.simulated, progress.fraction) == (900 - done, 1)
+    assert_same_bits(resumed, run(made, tmp_path / "unbroken", client=client)[1])
+    until(lambda: not client.futures and not client.cluster.scheduler.tasks)
+
+
+def test_the_window_of_futures_is_bounded(path, client, toy):
+    most = []
+    toy.watch = lambda _: most.append(len(client.futures))
+    run(study(100), path, client=client, batch_size=5)
+    assert 2 < max(most) <= 12  # Four at a time; Dask forgets released ones a moment later.
+
+
+def test_run_returns_the_dataset_and_logs_plain_lines(path, toy, capsys):
+    threads = set(threading.enumerate())
+    ds = ffpdask.run(study(), path, workers=1)
+    assert ds.v_inf.count() == 60
+    out, err = capsys.readouterr()
+    assert out == ""
+    assert "60 of 60 runs (100%), finished" in err.splitlines()[-1]
+    assert "\x1b" not in err
+    until(lambda: not [t for t in set(threading.enumerate()) - threads if "ffpdask" in t.name])
+    ffpdask.run(study(), path, progress=False)
+    assert capsys.readouterr() == ("", "")
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"workers": 0}, "workers must be"),
+        ({"workers": 1.5}, "workers must be"),
+        ({"batch_size": -1}, "batch_size must be"),
+        ({"client": object()}, "client must be"),
+        ({"client": " "}, "client must be"),
+        ({"client": "nosuchscheme://x", "workers": 2}, "Leave one of them out"),
+        ({"seeds": 0}, "seeds"),
+        ({"engine": "fats"}, "fast"),
+    ],
+)
+def test_bad_arguments_are_refused_before_a_store_is_made(path, options, words):
+    with pytest.raises(ffpdask.InputError, match=words):
+        ffpdask.run(study(), path, **options)
+    assert not path.exists()
+
+
+def test_the_command_refuses_bad_input_with_status_2(path, capsys):
+    for args in (["--workers", 0, "--processes"], ["--seeds", "many"], ["--batch-size", 0]):
+        code, out, err = command(capsys, "run", "demo", "-o", path, *args)
+        assert (code, out, len(err.splitlines())) == (2, "", 1)
+    assert not path.exists()
+
+
+RUNNING = Progress("running", 500, 2000, rate=250, seconds_left=3725, elapsed=20, workers=2)
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({}, "500 of 2,000 runs (25%), 250 runs/s, 1:02:05 left"),
+        ({"done": 1999, "failed": 3}, "(99%), 3 failed, finishing the longest runs"),
+        ({"workers": 0}, "waiting for workers"),
+        ({"seconds_left": None}, "compiles the engine"),
+        ({"state": "cancelled", "simulated": 7}, "cancelled after 0:00:20, 7 simulated"),
+    ],
+)
+def test_progress_in_words(changes, words):
+    assert words in str(Progress(**vars(RUNNING) | changes))
+
+
+def test_a_terminal_gets_a_bar(monkeypatch, capsys):
+    monkeypatch.setenv("FORCE_COLOR", "1")
+    monkeypatch.setenv("TERM", "xterm")
+    monkeypatch.setenv("COLUMNS", "80")
+    with display() as show:
+        show(RUNNING)
+    err = capsys.readouterr().err
+    assert "━" in err
+    assert str(RUNNING) in err
+
+
+def test_a_notebook_gets_one_output_that_is_updated(monkeypatch):
+    shown, updated = [], []
+    handle, shell = SimpleNamespace(update=updated.append), SimpleNamespace(kernel=None)
+    module = SimpleNamespace(display=lambda what, display_id: shown.append(what) or handle)
+    monkeypatch.setitem(sys.modules, "IPython", SimpleNamespace(get_ipython=lambda: shell))
+    monkeypatch.setitem(sys.modules, "IPython.display", module)
+    with display() as show:
+        show(RUNNING)
+        show(RUNNING)
+    assert shown == updated == [RUNNING]
+    assert '<progress value="500" max="2000"' in RUNNING._repr_html_()
+
+
+def test_a_day_s_log_is_short(capsys):
+    with display() as show:
+        for second in range(0, 86_400, 5):
+            show(Progress("running", second, 86_400, elapsed=second))
+    assert 100 < len(capsys.readouterr().err.splitlines()) < 400

@@ -1,0 +1,111 @@
+"""Signals and deaths, in real processes."""
+
+import json
+import os
+import signal
+import sys
+
+import dask
+import pytest
+
+import ffpdask
+from ffpdask.cluster.clients import local_client
+from ffpdask.store.files import locate
+from ffpdask.store.lock import current_writer
+from ffpdask.store.recall import run_provenance
+from ffpdask.variables import Failure, Outcome
+from tests.cluster.helpers import PATIENCE, alive, python, run, stored, until
+from tests.store.made import assert_same_bits, study
+
+pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
+
+TOY = {"DASK_DISTRIBUTED__WORKER__PRELOAD": "['tests.cluster.toy']", "TOY_PAUSE": "0.01"}
+SCAN = [{"parameter": "e_giant", "values": [0.5]}]
+
+
+@pytest.fixture
+def endless(tmp_path, path):
+    """The arguments of a command that takes far longer than any test."""
+    (tmp_path / "study.toml").write_text(study(100_000, SCAN).to_toml())
+    return "-m", "tests.cluster.toy", "run", tmp_path / "study.toml", "-o", path
+
+
+@pytest.mark.parametrize(
+    ("name", "flags"),
+    [
+        ("SIGTERM", []),
+        pytest.param("SIGINT", [], marks=pytest.mark.slow),
+        pytest.param("SIGINT", ["--processes"], marks=pytest.mark.slow),
+        pytest.param("SIGTERM", ["--processes"], marks=pytest.mark.slow),
+    ],
+)
+def test_a_signal_stores_what_arrived_and_leaves_no_process(path, endless, name, flags):
+    number = signal.Signals[name]
+    with python(*endless, "--workers", 1, *flags, **TOY) as driver:
+        seen = until(lambda: stored(path))
+        family = driver.children(recursive=True)
+        assert bool(family) == bool(flags)
+        for process in (driver, *family):
+            assert {socket.laddr.ip for socket in process.net_connections()} <= {"127.0.0.1"}
+        # A terminal sends Ctrl-C to the whole group.
+        (os.killpg if name == "SIGINT" else os.kill)(driver.pid, number)
+        out, err = driver.communicate(timeout=PATIENCE)
+        until(lambda: not any(map(alive, family)))
+    assert (driver.returncode, out) == (128 + number, "")
+    assert "Traceback" not in err
+    assert f"Stopped with {stored(path):,} of 100,000 runs stored" in err
+    assert stored(path) >= seen
+    assert not (path / "_ffpdask" / "writer.json").exists()
+
+
+@pytest.mark.slow
+def test_a_script_that_ends_during_its_campaign_stores_what_arrived(path):
+    script = (
+        "import sys, time, ffpdask; from tests.cluster import toy; toy.dask_setup(None)\n"
+        "campaign = ffpdask.submit({'seeds': 100_000}, sys.argv[1], workers=1, batch_size=8)\n"
+        "while campaign.progress.done < 50: time.sleep(0.01)\n"
+        "print(campaign.progress.done)"
+    )
+    with python("-c", script, path, TOY_PAUSE="0.001") as child:
+        out, err = child.communicate(timeout=PATIENCE)
+    assert (child.returncode, err) == (0, "")
+    assert stored(path) >= int(out)
+
+
+@pytest.mark.slow
+def test_a_run_that_kills_its_worker_is_isolated(path, tmp_path, toy, monkeypatch):
+    made = study(4, SCAN)
+    _, healthy = run(made, tmp_path / "healthy", workers=1)
+    monkeypatch.setenv("TOY_KILLER", "1")
+    config = {"worker.preload": ["tests.cluster.toy"], "scheduler.allowed-failures": 0}
+    with (
+        dask.config.set({f"distributed.{k}": v for k, v in config.items()}),
+        local_client(1, processes=True) as client,
+    ):
+        progress, ds = run(made, path, client=client, batch_size=2)
+    assert (progress.state, progress.failed) == ("finished", 1)
+    failed = ds.squeeze().sel(seed=1)
+    assert (failed.outcome, failed.failure) == (Outcome.FAILED, Failure.KILLED_WORKER)
+    assert "killed every worker" in run_provenance(failed)["error"]
+    assert_same_bits(*(d.drop_sel(seed=1).drop_vars("provenance") for d in (ds, healthy)))
+
+
+@pytest.mark.slow
+def test_a_scheduler_that_is_killed_gives_a_clear_error(path, tmp_path, endless):
+    file = tmp_path / "scheduler.json"
+    local = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
+    with python("-m", "dask", "scheduler", *local, "--port", 0, "--scheduler-file", file) as boss:
+        until(lambda: file.exists() and file.read_text().strip().endswith("}"))
+        address = json.loads(file.read_text())["address"]
+        with (
+            python(*endless, "--scheduler", address) as driver,
+            python("-m", "dask", "worker", address, *local, "--no-nanny", "--nthreads", 1, **TOY),
+        ):
+            seen = until(lambda: stored(path))
+            boss.kill()
+            _, err = driver.communicate(timeout=PATIENCE)
+    assert driver.returncode == 1
+    assert "Traceback" not in err
+    assert err.splitlines()[-1].startswith("error: The connection to the Dask scheduler was lost")
+    assert ffpdask.open(path).v_inf.count() >= seen
+    assert current_writer(locate(path)) is None
