@@ -30,7 +30,7 @@ _TRACKS = {
     "a": ("au", "semi-major axis; negative when unbound"),
     "e": ("1", "eccentricity"),
     "inc": ("deg", "inclination"),
-    "energy": ("km2/s2", "specific orbital energy about the barycentre of the other bodies"),
+    "energy": ("km2/s2", "specific energy in the field of all the other bodies"),
     "tisserand": ("1", "Tisserand parameter with respect to the giant"),
     "distance_giant": ("au", "distance from the giant"),
 }

@@ -7,7 +7,7 @@ from ffpdask.dynamics.compiling import Record, compiled
 from ffpdask.dynamics.contract import GIANT, PLANET, STAR
 from ffpdask.dynamics.fates import finish, may_end_early
 from ffpdask.dynamics.ledger import about_the_star, relative
-from ffpdask.dynamics.vectors import Vector, cross, dot, get, norm
+from ffpdask.dynamics.vectors import Vector, cross, get, norm
 from ffpdask.variables import EarlyEnding
 
 MOON_ORBITS = 1000.0
@@ -47,10 +47,9 @@ def note_start(run: Record) -> None:
 
 @compiled
 def tisserand(run: Record, x: Vector, v: Vector, giant_normal: Vector) -> float:
-    """T = a_giant / a + 2 cos i sqrt(a (1 - e²) / a_giant), from heliocentric elements."""
-    gm, a_giant = run.gm[STAR] + run.gm[PLANET], run.a_initial[GIANT]
-    spin = dot(cross(x, v), giant_normal) / norm(giant_normal)
-    return -2.0 * a_giant * kepler.energy(gm, x, v) / gm + 2.0 * spin / math.sqrt(gm * a_giant)
+    """The planet's Tisserand parameter, from heliocentric elements."""
+    gm = run.gm[STAR] + run.gm[PLANET]
+    return kepler.tisserand(gm, x, v, run.a_initial[GIANT], giant_normal)
 
 
 @compiled

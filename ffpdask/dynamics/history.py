@@ -7,13 +7,12 @@ import numpy as np
 
 from ffpdask.constants import KM_S
 from ffpdask.dynamics import kepler, start
-from ffpdask.dynamics.compiling import kernel
+from ffpdask.dynamics.compiling import Record, compiled, kernel
 from ffpdask.dynamics.contract import GIANT, Settings, Systems
-from ffpdask.dynamics.encounters import tisserand
 from ffpdask.dynamics.fates import record_orbits
-from ffpdask.dynamics.ledger import about_the_rest
+from ffpdask.dynamics.ledger import about_the_rest, about_the_star, relative
 from ffpdask.dynamics.runs import LedgerRuns
-from ffpdask.dynamics.vectors import cross, get
+from ffpdask.dynamics.vectors import combine, cross, dot, norm
 
 MOST_ENCOUNTERS = 20_000
 """A moon has millions. Only the first this many are timed and measured."""
@@ -102,9 +101,30 @@ def _read_orbits(states: np.ndarray, energy: np.ndarray, invariant: np.ndarray) 
         for body in range(run.n_bodies):
             run.a_final[body] = math.nan
         record_orbits(run)
-        normal = cross(get(run.x, GIANT), get(run.v, GIANT))
         for body in range(1, run.n_bodies):
-            gm, x, v = about_the_rest(run, body)
-            energy[i, body] = kepler.energy(gm, x, v)
+            energy[i, body] = _energy(run, body)
             if body != GIANT and run.alive[GIANT]:
-                invariant[i, body] = tisserand(run, get(run.x, body), get(run.v, body), normal)
+                invariant[i, body] = _tisserand(run, body)
+
+
+@compiled
+def _energy(run: Record, body: int) -> float:
+    """The work, per unit of reduced mass, that a body has to spare for leaving all the others."""
+    gm, _, v = about_the_rest(run, body)
+    depth = 0.0
+    for other in range(run.n_bodies):
+        if run.alive[other] and other != body:
+            depth += run.gm[other] / norm(relative(run, other, body)[0])
+    return 0.5 * dot(v, v) - depth * gm / (gm - run.gm[body])
+
+
+@compiled
+def _tisserand(run: Record, body: int) -> float:
+    """Beyond the giant, about the barycentre of it and the star, which wobbles there."""
+    gm, x, v = about_the_star(run, body)
+    gm_pair, x_giant, v_giant = about_the_star(run, GIANT)
+    if norm(x) > norm(x_giant):
+        share = run.gm[GIANT] / gm_pair
+        gm += run.gm[GIANT]
+        x, v = combine(1.0, x, -share, x_giant), combine(1.0, v, -share, v_giant)
+    return kepler.tisserand(gm, x, v, run.a_initial[GIANT], cross(x_giant, v_giant))

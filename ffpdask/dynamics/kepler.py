@@ -46,6 +46,13 @@ def pericentre(gm: float, x: Vector, v: Vector) -> float:
 
 
 @compiled
+def tisserand(gm: float, x: Vector, v: Vector, a_giant: float, giant_normal: Vector) -> float:
+    """T = a_giant / a + 2 cos i sqrt(a (1 - e²) / a_giant)."""
+    spin = dot(cross(x, v), giant_normal) / norm(giant_normal)
+    return -2.0 * a_giant * energy(gm, x, v) / gm + 2.0 * spin / math.sqrt(gm * a_giant)
+
+
+@compiled
 def asymptote(gm: float, x: Vector, v: Vector) -> Vector:
     """A vector along which an unbound orbit leaves."""
     e = eccentricity_vector(gm, x, v)

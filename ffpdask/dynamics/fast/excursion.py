@@ -73,12 +73,15 @@ def skip_excursion(run: Record, body: int) -> bool:
     tide = _tide(run.gm[STAR], run.gm[other], pair_x, x)
     pair_x, pair_v = kepler.propagate(gm_pair, pair_x, pair_v, dt)
     end_x, end_v = _mirror(gm, x, v) if dt == away else kepler.propagate(gm, x, v, dt)
-    for _ in range(1 if dt == away else 3):
-        owed = (tide - _tide(run.gm[STAR], run.gm[other], pair_x, end_x)) * gm / gm_pair
-        if dt == away:
-            end_v = _with_energy_added(end_x, end_v, owed)
-        else:  # it may end near apocentre, with no radial speed to adjust: pay on leaving
+    owed = (tide - _tide(run.gm[STAR], run.gm[other], pair_x, end_x)) * gm / gm_pair
+    if dot(end_x, end_v) ** 2 > 8.0 * abs(owed) * dot(end_x, end_x):
+        end_v = _with_energy_added(end_x, end_v, owed)
+    elif dt == away:
+        return False
+    else:  # near apocentre there is no radial speed to adjust: pay on leaving instead
+        for _ in range(3):
             end_x, end_v = kepler.propagate(gm, x, _with_energy_added(x, v, owed), dt)
+            owed = (tide - _tide(run.gm[STAR], run.gm[other], pair_x, end_x)) * gm / gm_pair
     if not math.isfinite(dot(end_x, end_v)):
         return False
 

@@ -40,15 +40,17 @@ class Tableau:
         with loop(builder, 0, COLUMNS) as column:
             h = block["h"] * column.pick([1.0 / count for count in _COUNTS])
             leapfrog.begin(block, system, track(column), h, n)
+            leapfrog.drift(track(column), n)
         with loop(builder, 0, COLUMNS) as finished:
             running = COLUMNS - finished
-            with loop(builder, 0, running) as column:
-                leapfrog.drift(track(column), n)
             with loop(builder, 0, running) as column:
                 leapfrog.weigh(track(column), system, n)
             leapfrog.kick(track(0), system, n, sampled=True)
             with loop(builder, 1, running) as column:
                 leapfrog.kick(track(column), system, n)
+                # One behind, so that its square roots overlap the kick. The last column running
+                # has finished, and is rightly left out.
+                leapfrog.drift(track(column).record(-1), n)
 
     def limit(self, name: str, *index: int) -> tuple[Pack, Pack]:
         """One component at the step's end, and an estimate of its error."""
