@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import asyncio
 import logging
 import time
 import uuid
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
 _log = logging.getLogger("ffpdask.kube")
 
 _OPERATOR_SECONDS = 20
+_CONNECT_SECONDS = 120
 _DAY = 86_400
 _IMAGE = "Check the image's name, that it was pushed, and the pull secret."
 _HOPELESS = {
@@ -132,16 +134,29 @@ def attach(name: str, *, namespace: str | None = None, timeout: int = 600) -> Ku
 
 
 def _connect(name: str, namespace: str, *, owned: bool) -> KubeCluster:
-    """KubeCluster only connects here: left to create, it waits for ever on a bad image."""
+    """KubeCluster only connects here: it has no time limits, and a bad image would hang it."""
     import dask
+    import kr8s
     from dask_kubernetes.operator import KubeCluster
 
-    # A spec in the user's Dask configuration would replace the name.
-    with dask.config.set({"kubernetes.custom-cluster-spec": None}):
-        # A port forward passes the network policy, and saves 20 s of failing DNS look-ups.
-        connected = KubeCluster.from_name(
-            name, namespace=namespace, port_forward_cluster_ip=True, quiet=True
-        )
+    class Bounded(KubeCluster):
+        async def _start(self) -> None:
+            await asyncio.wait_for(super()._start(), _CONNECT_SECONDS)
+
+    Bounded.__name__ = KubeCluster.__name__
+    try:
+        # A spec in the user's Dask configuration would replace the name.
+        with dask.config.set({"kubernetes.custom-cluster-spec": None}):
+            # A port forward passes the network policy, and saves 20 s of failing DNS look-ups.
+            connected = Bounded.from_name(
+                name, namespace=namespace, port_forward_cluster_ip=True, quiet=True
+            )
+    except (OSError, kr8s.ServerError, kr8s.NotFoundError) as error:
+        raise FfpdaskError(
+            f"The scheduler of {name} is running but cannot be reached "
+            f"({str(error) or 'timed out'}). Check that you may forward ports: "
+            f"kubectl auth can-i -n {namespace} create pods --subresource portforward"
+        ) from error
     connected.shutdown_on_close = owned
     return connected
 

@@ -50,7 +50,7 @@ class _Emulator(kmock.KubernetesEmulator):
         if re.fullmatch(r"/api.*/", request.url.path):
             return web.Response(status=307, headers={"Location": request.url.path.rstrip("/")})
         action = request.action and request.action.value.lower()
-        if action and not self._allows(request, VERBS.get(action, action)):
+        if action and request.resource.plural and not self._allows(request, VERBS.get(action, action)):
             message = f"{request.resource.plural} is forbidden: cannot {action}"
             return web.json_response({"kind": "Status", "message": message}, status=403)
         if request.subresource == "portforward":
@@ -97,7 +97,7 @@ class _Emulator(kmock.KubernetesEmulator):
         pod = self.objects[request.resource, request.namespace, request.name].raw
         port = int(request.params["ports"])
         socket = web.WebSocketResponse(max_msg_size=0)
-        await socket.prepare(request.raw_request)
+        await socket.prepare(request._raw_request)
         reader, writer = await asyncio.open_connection(pod["status"]["podIP"], port)
 
         async def back():
