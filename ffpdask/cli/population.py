@@ -38,7 +38,7 @@ def population(
             "Weight the scan: kipping2013, thermal, 'rayleigh(0.2)', equal, ... Repeat for a grid.",
         ),
     ] = None,
-    value: Annotated[str | None, _option("V", "Use one value of the scan, with no prior.")] = None,
+    value: Annotated[str | None, _option("V", "Use one value of the scan alone.")] = None,
     threshold: Annotated[
         list[float] | None, _option("KM/S", "Count the tail above it; repeatable. Default: 20, 50.")
     ] = None,

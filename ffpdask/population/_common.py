@@ -24,7 +24,7 @@ def checked(
     if not good.all():
         least = "0 or more" if zero else "above 0"
         most = f" and at most {at_most:g}" if np.isfinite(at_most) else ""
-        raise InputError(f"{name} must be {least}{most}, not {numbers[~good].flat[0]:g}.")
+        raise InputError(f"{name} must be a number, {least}{most}, not {numbers[~good].flat[0]:g}.")
     return numbers
 
 

@@ -91,7 +91,7 @@ def _scale(
     units = [unit for unit in (_TIME_UNITS.get(match[2], match[2]), table.units[column]) if unit]
     with at(f"column {name!r}"):
         factors = [conversion(_TIME_UNITS.get(unit.lower(), unit), target) for unit in units]
-    if factors and not np.isclose(*np.take(factors, [0, -1]), atol=0):
+    if factors and not np.isclose(factors[0], factors[-1], atol=0):
         raise InputError(f"the column {name!r} is also said to be in {units[-1]}. Keep one unit.")
     return bool(match[1]), factors[0] if factors else None
 

@@ -82,8 +82,8 @@ def _draw_ogle(axes: Axes, result: xr.Dataset) -> None:
     scale = counts.sum() / np.interp(log_t, np.log10(model["t_e"]), model).sum()
     axes.plot(model["t_e"], scale * model, color=INK, label="stars in the model")
     seen = counts[counts > 0]
-    bars = {"fmt": "o", "color": ACCENT, "markersize": 2.5, "lw": 0.7, "label": "OGLE"}
-    axes.errorbar(10 ** log_t[seen.index], seen, np.sqrt(seen), **bars)
+    t_e = 10 ** log_t[seen.index]
+    axes.errorbar(t_e, seen, np.sqrt(seen), fmt="o", color=ACCENT, ms=2.5, lw=0.7, label="OGLE")
     axes.set(xlabel=_T_E, ylabel="events in a bin of 0.14 dex", ylim=(0.3, 1000))
     axes.legend(loc="upper left")
     finish(axes, log_x=True, log_y=True)
