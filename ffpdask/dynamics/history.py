@@ -80,6 +80,7 @@ def _between(runs: LedgerRuns, stops: np.ndarray, samples: int) -> np.ndarray:
 
 def _tracks(states: np.ndarray) -> dict[str, np.ndarray]:
     states["alive"] |= states["t_fate"] == states["t"][:, None]  # seen once more as it goes
+    states["n_alive"] = states["alive"].sum(axis=1)
     energy, invariant = np.full((2, *states["gm"].shape), np.nan)
     _read_orbits(states, energy, invariant)
     x, v = states["x"], states["v"] * KM_S

@@ -1,0 +1,48 @@
+"""The cache of compiled kernels."""
+
+import os
+import subprocess
+import sys
+
+import pytest
+
+# One small kernel stands for them all: each goes through `kernel`.
+PROBE = """
+from ffpdask.dynamics.compiling import fingerprint, kernel
+
+@kernel
+def double(x):
+    return 2 * x
+
+print(double(21), fingerprint(), sum(double.stats.cache_hits.values()))
+"""
+
+
+@pytest.fixture
+def run_probe(tmp_path):
+    (tmp_path / "probe.py").write_text(PROBE)
+
+    def run(**variables):
+        inherited = {k: v for k, v in os.environ.items() if not k.startswith("NUMBA_")}
+        command = [sys.executable, str(tmp_path / "probe.py")]
+        answer, name, hits = subprocess.check_output(command, env=inherited | variables).split()
+        assert answer == b"42"
+        return name, int(hits)
+
+    return run
+
+
+def test_each_processor_loads_only_its_own_kernels(run_probe):
+    native, first = run_probe()
+    generic, other = run_probe(NUMBA_CPU_NAME="generic")
+    assert (first, other) == (0, 0)
+    assert generic != native
+    assert run_probe() == (native, 1)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="uses XDG_CACHE_HOME")
+def test_a_kernel_runs_with_nowhere_to_cache_it(run_probe, tmp_path):
+    # A file where each folder would go stops even root, which permissions do not.
+    (tmp_path / "__pycache__").touch()
+    assert run_probe(XDG_CACHE_HOME=str(tmp_path / "__pycache__"))[1] == 0
+    assert not list(tmp_path.rglob("*.nbi"))
