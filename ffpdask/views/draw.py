@@ -18,7 +18,7 @@ from bokeh.resources import INLINE
 
 from ffpdask.views.chart import Axis, Chart, Line, literal, shorten
 from ffpdask.views.style import GRID, INK, MUTED
-from ffpdask.views.ticks import log_formatter, log_ticker
+from ffpdask.views.ticks import log_ticker, number_formatter
 
 FONT = "Helvetica, Arial, sans-serif"
 _MOST_LEGEND_ENTRIES = 16
@@ -177,7 +177,7 @@ def _finish(plot: Any, _: hv.Element, *, chart: Chart, legend: bool) -> None:
     )
     figure.update(
         outline_line_color=GRID,
-        border_fill_color=None,
+        border_fill_color="#ffffff",
         output_backend="canvas",
         min_border_right=18,
     )
@@ -197,7 +197,7 @@ def _finish(plot: Any, _: hv.Element, *, chart: Chart, legend: bool) -> None:
         axis_label_text_font_style="normal",
     )
     for axis in figure.axis:
-        axis.update(**axis_style)
+        axis.update(**axis_style, formatter=number_formatter())
     figure.title.update(text_font=FONT, text_font_size="14px", text_color=INK)
     middle = {"x": models.Node.frame.center, "y": models.Node.frame.center}
     figure.add_layout(
@@ -283,7 +283,6 @@ def _show_axis(
         drawn.ticker = models.FixedTicker(ticks=list(axis.ticks))
     else:
         drawn.ticker = log_ticker() if axis.log else models.BasicTicker(desired_num_ticks=5)
-    drawn.formatter = log_formatter() if axis.log else models.BasicTickFormatter()
     drawn.major_label_overrides = {
         at: literal(shorten(text)) for at, text in (axis.ticks or {}).items()
     }

@@ -112,12 +112,12 @@ def replay_charts(history: xr.Dataset, body: str | None = None) -> list[Chart]:
 
     def track(values: xr.DataArray, name: str) -> Line:
         thinned = _thin(time, values.sel(body=name).values)
-        return Line(*thinned, name, colors[name], width=1.6 if name == body else 1.0)
+        return Line(*thinned, name, colors[name], width=1.6 if name == body else 1.3)
 
     def panel(
         title: str, label: str, lines: Sequence[Line], *, log: bool = False, note: str = ""
     ) -> Chart:
-        y = Axis.around(label, [line.y for line in lines], log=log)
+        y = Axis.around(label, [_lasting(line, log) for line in lines], log=log)
         return Chart(title, x, y, lines=lines, note=note, subject=subject)
 
     bound = history["e"] < 1
@@ -145,6 +145,21 @@ def replay_charts(history: xr.Dataset, body: str | None = None) -> list[Chart]:
             note="" if tisserand else "The giant has none",
         ),
     ]
+
+
+def _lasting(line: Line, log: bool) -> np.ndarray:
+    """The values that an axis must hold: all but the brief spikes inside close approaches.
+
+    Osculating elements mean little there, and their spikes would flatten the rest of the history.
+    """
+    known = np.isfinite(line.y) & ((line.y > 0) | (not log))
+    if known.sum() < 3:
+        return line.y
+    y = np.log(line.y[known]) if log else line.y[known]
+    durations = np.gradient(line.x)[known]
+    core = [*np.quantile(y, (0.02, 0.98), weights=durations, method="inverted_cdf"), y[0], y[-1]]
+    low, high = min(core), max(core)
+    return line.y[known][(y >= 2 * low - high) & (y <= 2 * high - low)]
 
 
 def _positions(history: xr.Dataset, colors: dict[str, str], subject: str) -> Chart:

@@ -1,4 +1,4 @@
-"""Ticks for Bokeh's logarithmic axes, which on their own leave most of a short one unlabelled."""
+"""Ticks for Bokeh, which leaves most of a short logarithmic axis bare and writes 2.000e+5."""
 
 from bokeh import models
 
@@ -25,8 +25,8 @@ return ticks.filter((tick) => tick <= high)
 """
 _MINOR = "return multiples(decades > 7 ? [1] : [1, 2, 3, 4, 5, 6, 7, 8, 9])"
 _LABEL = """
-const plain = ticks.every((t) => t >= 1e-3 && t < 1e5)
-if (plain) return tick.toLocaleString("en-US", {maximumSignificantDigits: 10})
+const plain = ticks.every((t) => t == 0 || (Math.abs(t) >= 1e-3 && Math.abs(t) < 1e5))
+if (plain) return (tick || 0).toLocaleString("en-US", {maximumSignificantDigits: 10})
 const [digits, power] = tick.toExponential(9).split("e").map(Number)
 if (power >= -1 && power <= 1) return String(Number(tick.toPrecision(10)))
 const raised = [...String(power)].map((c) => (c == "-" ? "⁻" : "⁰¹²³⁴⁵⁶⁷⁸⁹"[c])).join("")
@@ -39,6 +39,6 @@ def log_ticker() -> models.Ticker:
     return models.CustomJSTicker(major_code=_MULTIPLES + _MAJOR, minor_code=_MULTIPLES + _MINOR)
 
 
-def log_formatter() -> models.TickFormatter:
+def number_formatter() -> models.TickFormatter:
     """Plain numbers where all of them are short, and otherwise powers of ten."""
     return models.CustomJSTickFormatter(code=_LABEL)

@@ -56,8 +56,8 @@ def chromium():
 
 
 @contextlib.contextmanager
-def serving(store, *flags, env=None):
-    """The address of `ffpdask dashboard`, which must log no traceback or warning while it runs."""
+def serving(store, *flags, env=None, quiet=True):
+    """The address of `ffpdask dashboard`, which must log no traceback, nor a warning if `quiet`."""
     command = [sys.executable, "-m", "ffpdask", "dashboard", str(store), "--port", "0", *flags]
     inherited = {k: v for k, v in os.environ.items() if k != "FFPDASK_DASHBOARD_PASSWORD"}
     with tempfile.TemporaryFile("w+") as log:
@@ -76,7 +76,7 @@ def serving(store, *flags, env=None):
             sys.stderr.write(logged)
         assert url, logged
         assert "Traceback" not in logged, logged
-        assert "WARNING" not in logged, logged
+        assert not (quiet and "WARNING" in logged), logged
 
 
 class Visit:
@@ -149,7 +149,7 @@ class Visit:
 
     def state(self, expression, index=0):
         """The value of a JavaScript expression in ``view``, Bokeh's view of a plot."""
-        find = "const view = [...Bokeh.index].find((view) => view.el === element)"
+        find = "const view = Bokeh.index.query_one((view) => view.el === element)"
         return self.plot(index).evaluate(f"(element) => {{ {find}; return {expression} }}")
 
     def pixels(self, index=0):

@@ -36,10 +36,10 @@ def _read_text(path: Path) -> str:
     if len(content) > _LONGEST_PASSWORD_FILE:
         raise InputError(f"--password-file {path} is over 4 kB. It must hold only the password.")
     wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    try:
-        return content.decode("utf-16" if wide else "utf-8-sig")
-    except UnicodeDecodeError:
-        raise InputError(f"--password-file {path} is not UTF-8 text. Save it as UTF-8.") from None
+    text = content.decode("utf-16" if wide else "utf-8-sig", errors="replace")
+    if "\ufffd" in text or "\0" in text:
+        raise InputError(f"--password-file {path} is not UTF-8 text. Save it as UTF-8.")
+    return text
 
 
 def is_loopback(address: str) -> bool:

@@ -35,6 +35,7 @@ _VIEWS: dict[str, type[View]] = {
     "fastest": Fastest,
     "population": Population,
 }
+_SET_URL = "history.replaceState(null, '', location.pathname + cb_obj.value)"
 _PATIENCE = 0.5
 """Seconds of work after which the page says that it is working."""
 _WHAT_IF_CONTROLS = ("scan", "kind", "axes", "body")
@@ -52,8 +53,8 @@ class Dashboard:
 
     def __init__(self, feed: Feed, *, what_if: bool = True, in_page: bool = False) -> None:
         self._feed = feed
-        self._location = pn.state.location if in_page else None
-        self.choice, refused = Choice.from_query(self._location.search if self._location else "")
+        self._in_page, location = in_page, pn.state.location if in_page else None
+        self.choice, refused = Choice.from_query(location.search if location else "")
         self._warning = f"The link's {', '.join(refused)} could not be used." if refused else ""
         self._tabs_offered = {v: k for k, v in VIEWS.items() if what_if or k != "whatif"}
         self._views: dict[str, View] = {}
@@ -80,11 +81,15 @@ class Dashboard:
             stylesheets=[theme.CONTROL, theme.DOWNLOAD],
         )
         self._download.label = "Download CSV"
+        # Not Panel's location, which would add each step of a slider to the browser's history.
+        self._link = pn.widgets.TextInput(value="unknown", visible=False)
+        if in_page:
+            self._link.jscallback(value=_SET_URL)
         self._sidebar = Sidebar(self.choose)
         self._main = theme.box(self._notice, css=":host { align-self: start; }")
         self.layout = theme.box(
             self._top,
-            theme.row(self._tabs, self._download, css=theme.NAVIGATION),
+            theme.row(self._tabs, self._download, self._link, css=theme.NAVIGATION),
             theme.box(self._sidebar.layout, self._main, css=theme.BODY),
             css=theme.PAGE,
             styles={"min-height": "100vh"} if in_page else {},
@@ -142,7 +147,7 @@ class Dashboard:
         reading, problem = self._seen
         if reading is not self._feed.reading or problem != self._feed.problem:
             self._refresh_soon()
-        elif not self._location and reading and not reading.n_pending:
+        elif not self._in_page and reading and not reading.n_pending:
             self._timer.stop()  # Nothing tells a notebook's page that it has been closed.
 
     def _close(self, _: object) -> None:
@@ -229,8 +234,7 @@ class Dashboard:
         if self._what_if is not None and not self._sidebar.slot:
             self._sidebar.slot.append(self._what_if.layout)
         self._download.filename = f"ffpdask-{choice.view}.csv"
-        if self._location is not None:
-            self._location.search = choice.to_query()
+        self._link.value = choice.to_query()
 
     def _header(self, *, working: bool = False) -> str:
         reading, progress = self._feed.reading, ""
@@ -249,7 +253,8 @@ class Dashboard:
         return f'<div class="top"><b>ffpdask</b>{name}{spinner}{progress}</div>'
 
     async def _csv(self) -> io.BytesIO:
-        def write(scene: Scene) -> bytes:
-            return to_csv(self._view(scene.choice.view).data(scene)).encode()
+        return io.BytesIO(await asyncio.to_thread(self._table_as_csv))
 
-        return io.BytesIO(await asyncio.to_thread(write, self._scene) if self._scene else b"")
+    def _table_as_csv(self) -> bytes:
+        scene = self._scene
+        return to_csv(self._view(scene.choice.view).data(scene)).encode() if scene else b""

@@ -32,7 +32,7 @@ class Fastest(View):
         self._figures = [Figure(height=330) for _ in range(6)]
         self._panels = theme.grid(*(f.layout for f in self._figures), least=420, visible=False)
         self.layout = theme.box(
-            theme.card(self._heading, self._table.widget),
+            theme.card(self._heading, self._table.layout),
             self._caption,
             self._panels,
             css=":host { gap: 10px; }",

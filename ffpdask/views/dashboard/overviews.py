@@ -2,9 +2,9 @@
 
 from collections.abc import Callable
 from html import escape
-from typing import Any
 
 import pandas as pd
+import xarray as xr
 
 from ffpdask.analysis.formats import number, printable, with_error
 from ffpdask.analysis.notes import is_urgent, notes
@@ -49,8 +49,8 @@ class Scaling(View):
             )
         head = ["", "slope", "predicted", "end-point slope", "χ² / dof", "p"]
         key = (
-            f'<p class="muted"><span class="swatch" style="color: {ACCENT}"></span>weighted fit over '
-            'the positive values &emsp;<span class="swatch" style="border-top: 2px dashed #000">'
+            f'<p class="muted"><span class="swatch" style="color: {ACCENT}"></span>weighted fit '
+            'over the positive values &emsp;<span class="swatch" style="border-top: 2px dashed">'
             "</span>predicted slope &emsp;Hollow points are provisional. Where p is small, the "
             "points follow no single power law.</p>"
         )
@@ -74,7 +74,7 @@ class Outcomes(View):
     def __init__(self, choose: Callable[..., None]) -> None:
         super().__init__(choose)
         self._figure, self._table = Figure(), Table(15)
-        self.layout = theme.box(self._figure.layout, theme.card(self._table.widget), css=_STACK)
+        self.layout = theme.box(self._figure.layout, theme.card(self._table.layout), css=_STACK)
 
     def compute(self, scene: Scene) -> tuple[Chart, int, pd.DataFrame, str]:
         table = self.data(scene).assign(name=scene.scan.names)
@@ -119,9 +119,11 @@ class HeatMap(View):
 
     def data(self, scene: Scene) -> pd.DataFrame:
         summary = self._summary(scene)
-        return tabulate(summary.assign(grid_value=summary["grid_value"].reset_coords(drop=True)))
+        table = tabulate(summary)
+        table.insert(1, "grid_value", table["parameter"].map(summary["grid_value"].to_series()))
+        return table
 
-    def _summary(self, scene: Scene) -> Any:
+    def _summary(self, scene: Scene) -> xr.Dataset:
         grids = trends.grids(scene.reading.ds)
         if not grids:
             raise InputError(
@@ -140,7 +142,7 @@ class Summary(View):
     def __init__(self, choose: Callable[..., None]) -> None:
         super().__init__(choose)
         self._notes, self._table = theme.markup(), Table(20)
-        self.layout = theme.card(self._notes, self._table.widget)
+        self.layout = theme.card(self._notes, self._table.layout)
 
     def compute(self, scene: Scene) -> tuple[pd.DataFrame, list[str]]:
         table = self.data(scene)

@@ -35,12 +35,6 @@ def serve(
     show: bool = False,
 ) -> None:
     """Serve until interrupted, once `access.check_exposure` has passed the address."""
-    allowed_origins(address, port, origins)
-    pn.extension("tabulator")
-    # The first visitor should not wait for imports, nor for the first scan to be read.
-    rehearsal = Dashboard(feed).layout
-    rehearsal._cleanup(rehearsal.get_root())
-    gc.freeze()
 
     def page() -> pn.Column:
         dashboard = Dashboard(feed, what_if=what_if, in_page=True)
@@ -70,6 +64,11 @@ def serve(
             f"Cannot listen on {address} port {port}: {error.strerror or error}. "
             "Choose another with --port or --address; --port 0 takes any free port."
         ) from None
+    pn.extension("tabulator")
+    # The first visitor should not wait for imports, nor for the first scan to be read.
+    rehearsal = Dashboard(feed).layout
+    rehearsal._cleanup(rehearsal.get_root())
+    gc.freeze()
     host = "localhost" if address in ("", "0.0.0.0") or ":" in address else address
     server.start()
     print(f"http://{host}:{port}/", flush=True)

@@ -79,10 +79,6 @@ TABLE = f"""
   & .tabulator .tabulator-header .tabulator-col {{ justify-content: end; }}
   & .tabulator-col-title {{ padding: 0 0 4px !important; color: {MUTED}; font-size: 13px;
                             font-weight: 400; }}
-  /* Columns are as wide as their contents, and share what is left. */
-  & .tabulator-table, & .tabulator-headers {{ min-width: 100%; }}
-  & .tabulator-row, & .tabulator-headers {{ display: flex !important; }}
-  & .tabulator-cell, & .tabulator-col {{ flex: 1 0 auto; max-width: none !important; }}
   & .tabulator-footer:has(.tabulator-pages > :only-child) {{ display: none; }}
   & .tabulator-col-title sub {{ line-height: 0; }}
   & .tabulator-col-sorter {{ display: none !important; }}

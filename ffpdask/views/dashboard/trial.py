@@ -57,7 +57,7 @@ class Trial:
         if not 1 <= seeds <= MOST_SEEDS:
             raise InputError(f"A what-if takes 1 to {MOST_SEEDS:,} seeds. For more, run a study.")
         study = Study(**{**table, "seeds": seeds, "system": {**table["system"], **fields}})
-        (self._configuration,) = study.configurations()
+        (self.configuration,) = study.configurations()
         self._settings = replace(study.settings, engine="fast")
         self._runs: dynamics.Runs | None = None
         self._spent = 0.0
@@ -71,7 +71,7 @@ class Trial:
     def advance(self) -> xr.Dataset:
         """Integrate for a moment, and give all the runs as one scan with one value."""
         if self._runs is None:
-            systems = self._configuration.systems(np.arange(self.seeds))
+            systems = self.configuration.systems(np.arange(self.seeds))
             self._runs = dynamics.start(systems, self._settings)
         began = time.monotonic()
         self._runs.advance(_SLICE)
@@ -83,8 +83,8 @@ class Trial:
             name: (("value", "seed", "body")[: runs.ndim + 1], runs[None], VARIABLES[name].attrs)
             for name, runs in results.items()
         }
-        data |= {name: ("value", [value]) for name, value in self._configuration.fixed.items()}
+        data |= {name: ("value", [value]) for name, value in self.configuration.fixed.items()}
         coords: dict[str, Any] = {"parameter": NAME, "value": [0.0], "seed": range(self.seeds)}
         if "body_outcome" in results:
-            coords["body"] = list(self._configuration.bodies)
+            coords["body"] = list(self.configuration.bodies)
         return xr.Dataset(data, coords, {"collisions": self._settings.collisions})

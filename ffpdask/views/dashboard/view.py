@@ -1,5 +1,6 @@
 """What every tab of the dashboard offers, and the parts that several of them use."""
 
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
@@ -64,7 +65,7 @@ class Figure:
     def __init__(self, css: str = "", height: int = 300) -> None:
         self._heading = theme.markup()
         # The plot's toolbar appears over the heading's line, when the pointer comes.
-        self._heading.styles = {"margin-bottom": "-24px"}
+        self._heading.styles = {"margin-bottom": "-24px", "z-index": "1", "pointer-events": "none"}
         self._pane: ChartPane | None = None
         rules = f":host {{ height: {height}px; padding: 10px 6px 4px 14px; }} {css}"
         self.layout = theme.card(self._heading, css=rules)
@@ -88,13 +89,13 @@ class Table:
             page_size=page_size,
             show_index=False,
             disabled=True,
-            layout="fit_data",
-            configuration={"columnDefaults": {"resizable": False, "maxWidth": 220}},
+            layout="fit_columns",
             sizing_mode="stretch_width",
             margin=(6, 0),
             stylesheets=[theme.TABLE],
             **{"selectable": False} | params,
         )
+        self.layout = theme.box(self.widget, css=":host { overflow-x: auto; }")
 
     def show(self, frame: pd.DataFrame, titles: dict[str, str]) -> None:
         """Show the columns that ``titles`` names, under those titles, which are HTML.
@@ -109,15 +110,25 @@ class Table:
             return
         formatters: dict[str, Any] = {name: {"type": "plaintext"} for name in shown}
         formatters |= {n: HTMLTemplateFormatter(template=f"<%- {n}_text %>") for n in numeric}
+        needs = {n: _width(titles[n], texts.get(f"{n}_text", frame[n])) for n in names}
+        total = sum(needs.values())
         align = dict.fromkeys(numeric, "right")
         self.widget.param.update(
             value=shown,
             titles=titles,
             hidden_columns=list(texts),
             formatters=formatters,
+            min_width=total,
+            widths={name: f"{100 * needs[name] / total:.2f}%" for name in names[1:]},
             text_align=align,
             header_align=align,
         )
+
+
+def _width(title: str, cells: Iterable[object]) -> int:
+    """The pixels that a column needs. Only a very long name is cut short."""
+    texts = [*(re.sub("<.*?>", "", line) for line in title.split("<br>")), *map(str, cells)]
+    return 14 + 7 * min(max(map(len, texts)), 36)
 
 
 def _written(frame: pd.DataFrame, name: str) -> list[str]:
