@@ -14,6 +14,9 @@ TASK_SECONDS = 1.0
 
 _GROWTH = 4
 _SHRINKING = 16
+_ENDGAME = 8
+"""With less than so many tasks left for each thread, none is queued behind a running one."""
+
 _LARGEST = 50_000
 _MOST_RUNNING = 1_000_000
 """Runs in all threads together, whose results the driver may have to hold at once."""
@@ -44,8 +47,8 @@ class Backlog:
         self._enough = LANES * (len(study.bodies) - 1) if fast else 1
         self._source, self._left = fresh, n_fresh
         self._queue: deque[Piece] = deque()
-        self._fixed_size = batch_size
-        self._size = 64.0 if fast else 1.0
+        self._fixed = batch_size is not None
+        self._size = batch_size or (64.0 if fast else 1.0)
         self._seconds = TASK_SECONDS
 
     def __len__(self) -> int:
@@ -56,16 +59,17 @@ class Backlog:
         # Short tasks store early and stop quickly, but the driver handles only so many a second.
         self._seconds = TASK_SECONDS * min(max(threads / 20, 1.0), 10.0)
         worthwhile, idle = 2 * self._enough - 1, threads - busy
-        if self._fixed_size:
-            size: float = self._fixed_size
+        # A run makes no headway in a queued batch, and near the end the longest decides the time.
+        if idle <= 0 and self._lanes > 1 and self._left < _ENDGAME * self._size * threads:
+            return None
+        if self._fixed:
+            size = self._size
         elif self._left >= worthwhile * max(idle, 1):
             # Towards the end batches shrink, so that all threads finish together.
             share = max(self._left / threads, self._size / _SHRINKING if idle <= 1 else 0)
             size = max(min(self._size, share, _MOST_RUNNING / threads), worthwhile)
-        elif idle > 0:
-            size = max(self._left / idle, self._lanes)
-        else:  # Too few to queue behind a busy thread; more will come back to join them.
-            return None
+        else:
+            size = max(self._left / max(idle, 1), self._lanes)
         if not (pieces := self._pop(min(math.ceil(size), self._left))):
             return None
         # Half-empty lanes cost as much as full ones, so hand runs back while others could join.
@@ -93,5 +97,6 @@ class Backlog:
 
     def learn(self, report: Report) -> None:
         """Size later batches by how fast this one went."""
-        rate = len(report.ids) / max(report.seconds, 1e-6)
-        self._size = max(1.0, min(rate * self._seconds, _GROWTH * self._size, _LARGEST))
+        if not self._fixed:
+            rate = len(report.ids) / max(report.seconds, 1e-6)
+            self._size = max(1.0, min(rate * self._seconds, _GROWTH * self._size, _LARGEST))

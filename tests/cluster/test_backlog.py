@@ -64,7 +64,8 @@ def test_batches_grow_to_a_second_s_worth_and_shrink_at_the_end():
 def test_the_last_runs_are_spread_over_idle_threads_and_never_queued():
     work = backlog(3 * LANES)
     assert [count(work.take(8, busy).pieces) for busy in range(3)] == [LANES] * 3
-    assert backlog(LANES).take(2, 2) is None
+    assert backlog(500).take(2, 2) is None
+    assert backlog(50_000).take(2, 2) is not None
     work = backlog(3, engine="ias15")
     assert [count(work.take(8, busy).pieces) for busy in range(3)] == [1] * 3
 
