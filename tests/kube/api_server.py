@@ -50,7 +50,11 @@ class _Emulator(kmock.KubernetesEmulator):
         if re.fullmatch(r"/api.*/", request.url.path):
             return web.Response(status=307, headers={"Location": request.url.path.rstrip("/")})
         action = request.action and request.action.value.lower()
-        if action and request.resource.plural and not self._allows(request, VERBS.get(action, action)):
+        if (
+            action
+            and request.resource.plural
+            and not self._allows(request, VERBS.get(action, action))
+        ):
             message = f"{request.resource.plural} is forbidden: cannot {action}"
             return web.json_response({"kind": "Status", "message": message}, status=403)
         if request.subresource == "portforward":

@@ -19,10 +19,10 @@ pytestmark = pytest.mark.slow
 SMALL = ffpdask.Study(
     seeds=40, t_max=2e3, scan=[{"name": "$(HOME)", "parameter": "e_giant", "values": [0, 0.5]}]
 )
-# These orbits are stable, so each run costs the same and none of them ends the study early.
+# Half of these orbits are stable and run to t_max, so the study lasts for some seconds.
 LONG = ffpdask.Study(
     seeds=500,
-    t_max=4e3,
+    t_max=6e3,
     early_endings=False,
     scan=[{"parameter": "a_ratio", "values": [0.8, 0.3]}],
 )
@@ -112,22 +112,27 @@ def test_a_job_outlives_a_worker_and_its_runner(emulation, bucket, tmp_path):
         except ffpdask.FfpdaskError:
             return 0
 
-    emulation.until(finished)
-    [scheduler], [worker], [runner] = map(node.find, ("scheduler", "worker", "job-runner"))
-    wanted = json.loads(scheduler.get(8787, "/api/v1/adaptive_target"))["workers"]
+    def running(component):
+        return [pod for pod in node.find(component) if pod.phase == "Running"]
+
+    def ask(route):
+        return json.loads(scheduler.get(8787, f"/api/v1/{route}"))["workers"]
+
+    [scheduler] = emulation.until(lambda: running("scheduler"))
+    [worker] = emulation.until(lambda: running("worker"))
+    # The worker has its first batches, and an autoscaler would be told to add another.
+    emulation.until(lambda: ask("get_workers") and ask("adaptive_target") > 1)
+    assert [found["name"] for found in ask("get_workers")] == [worker.name.removesuffix("-0")]
     with node.paused:
         worker.lost = True
         worker.kill()
-    before = finished()
-    assert before < 2 * LONG.seeds
-    assert wanted > 1, "an autoscaler would never grow this cluster"
-
     api.patch(api.one("DaskWorkerGroup", "job-default"), {"spec": {"worker": {"replicas": 2}}})
-    emulation.until(lambda: json.loads(scheduler.get(8787, "/api/v1/get_workers"))["num_workers"])
-    emulation.until(lambda: finished() > before)
+
+    emulation.until(finished)
+    [runner] = node.find("job-runner")
     with node.paused:
         runner.kill()
-    assert finished() < 2 * LONG.seeds
+        assert finished() < 2 * LONG.seeds
 
     emulation.until(lambda: api.one("DaskJob", "job")["status"]["jobStatus"] == "Successful")
     emulation.until(lambda: not api.all("DaskCluster", "Deployment"))
