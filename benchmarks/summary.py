@@ -4,6 +4,8 @@
 
 The stores are real and their runs are random numbers. The large one repeats one chunk of each
 variable by hard links: it is read and decoded in full, but takes no disk and is cached.
+Times cover opening and summarising, after imports. Each is also given over the CPU time of one bare
+pass through the same variables, and each peak of memory over those variables' size.
 """
 
 import argparse
@@ -15,6 +17,7 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
+import psutil
 
 from ffpdask.variables import Outcome, blank_results
 
@@ -49,34 +52,46 @@ def make_store(path: Path, source: str | dict, seeds: int) -> None:
             os.link(path / array.key((0, 0, 0)), path / array.key((0, 0, block)))
 
 
-def measure(path: Path, opener: str) -> tuple[int, float, float, float]:
-    """Open and summarise; give the runs, the seconds, the CPU seconds and the peak in MB."""
-    import dask.array  # noqa: F401  (imports are not what is timed)
-    import psutil
+def peak_bytes() -> int:
+    if sys.platform == "win32":
+        return psutil.Process().memory_info().peak_wset
+    import resource
+
+    unit = 1 if sys.platform == "darwin" else 1024
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
+
+
+def measure(path: Path, opener: str) -> str:
+    """Open and summarise a store, and give its line of the table."""
+    import dask.array  # noqa: F401
     import xarray as xr
     import zarr  # noqa: F401
 
     import ffpdask.analysis
+    from ffpdask.analysis.summary import READ
 
     open_store = ffpdask.open if opener == "ffpdask.open" else xr.open_zarr
     start, cpu = time.perf_counter(), time.process_time()
     runs = int(open_store(path).ffp.summary()["n"].sum())
-    seconds, cpu = time.perf_counter() - start, time.process_time() - cpu
-    if sys.platform == "win32":
-        peak = psutil.Process().memory_info().peak_wset
-    else:
-        import resource
+    seconds, cpu, peak = time.perf_counter() - start, time.process_time() - cpu, peak_bytes()
 
-        unit = 1 if sys.platform == "darwin" else 1024
-        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
-    return runs, seconds, cpu, peak / 1e6
+    bare = time.process_time()
+    ds = open_store(path)[["outcome", "energy_error", *READ]]
+    for variable in ds.data_vars.values():
+        variable.data.map_blocks(lambda block: block[:1, :1, :1].copy()).compute()
+    bare = time.process_time() - bare
+    size = runs * sum(variable.dtype.itemsize for variable in ds.data_vars.values())
+    return (
+        f"{runs:12,}  {opener:17}{seconds:8.2f}{cpu:8.2f}{cpu / bare:8.1f}"
+        f"{peak / 1e6:9.0f}{peak / size:8.2f}"
+    )
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=float, default=1e8, help="runs in the large store")
     arguments = parser.parse_args()
-    print(f"{'runs':>12}  {'opened with':17}{'seconds':>8}{'CPU s':>8}{'peak MB':>9}")
+    print("        runs  opened with       seconds   CPU s  / pass  peak MB  / data")
     # A new process for each step, so that a peak of memory is that step's own.
     pool = ProcessPoolExecutor(1, max_tasks_per_child=1)
     with tempfile.TemporaryDirectory() as folder, pool:
@@ -85,8 +100,7 @@ def main() -> None:
         pool.submit(make_store, single, {}, int(arguments.runs)).result()
         cases = [(grid, "ffpdask.open"), (grid, "xarray.open_zarr"), (single, "ffpdask.open")]
         for path, opener in cases:
-            runs, seconds, cpu, peak = pool.submit(measure, path, opener).result()
-            print(f"{runs:12,}  {opener:17}{seconds:8.2f}{cpu:8.2f}{peak:9.0f}", flush=True)
+            print(pool.submit(measure, path, opener).result(), flush=True)
 
 
 if __name__ == "__main__":

@@ -151,11 +151,12 @@ class Accessor:
     ) -> xr.Dataset:
         """A power law through the means of a variable, along ``value``, for each parameter.
 
-        ``slope`` is weighted over all positive values; ``endpoint_slope`` joins the first and last,
-        as the paper does. Their errors and ``chi2`` allow for the shared seeds. ``x``, ``y`` and
-        ``fitted`` hold the points and the line. ``against`` names a field to use in place of
-        ``value``, as a catalogue needs. ``predicted_slope`` is that of the Hill speed for ``v_inf``
-        and of the secular time for ``t_eject``, along a scan of a mass or an axis.
+        ``slope`` is weighted over the positive values that have five events or more, and
+        ``endpoint_slope`` joins the first and last, as the paper does. Their errors and ``chi2``
+        allow for the shared seeds. ``x``, ``y`` and ``fitted`` hold the points and the line.
+        ``predicted_slope`` is that of the Hill speed for ``v_inf`` and of the secular time for
+        ``t_eject``, along a scan of a mass or an axis. ``against`` names a field to use in place
+        of ``value``, as a catalogue needs.
         """
         return fits.scaling(self._ds, name.removeprefix("mean_"), against, options)
 

@@ -10,7 +10,7 @@ from ffpdask.analysis.curves import axis
 from ffpdask.analysis.estimates import head
 from ffpdask.analysis.predictions import predicted_slope, scale_of
 from ffpdask.analysis.results import FLAGS, Column, count, gather, measured, units_of, warn_of_bias
-from ffpdask.analysis.sample import PIECE, Cell, Options, Sample, has_value
+from ffpdask.analysis.sample import MEASURES, PIECE, Cell, Options, Sample, has_value
 from ffpdask.analysis.scaling import fit_power_law, means_and_covariance
 from ffpdask.analysis.selection import fixed_fields
 from ffpdask.analysis.tails import fit_tail
@@ -18,6 +18,9 @@ from ffpdask.errors import InputError
 
 MAX_VALUES = 2000
 """The most values in a scaling fit, whose covariance matrix grows as their square."""
+
+_FEWEST_EVENTS = 5
+"""With fewer, a mean's error can come out tiny by chance, and its weight then rules the fit."""
 
 _SCALING = {
     **measured("slope", "weighted slope"),
@@ -71,7 +74,9 @@ def scaling(ds: xr.Dataset, name: str, against: str | None, options: Options) ->
             )
         cells, at = sample.side_by_side(row, columns), (*row, columns)
         mean[at], covariance = means_and_covariance(_by_seed(cells, name), len(cells))
-        fit = fit_power_law(x[at], mean[at], covariance)
+        events = [cell.tally.n_ejected if name in MEASURES else cell.tally.n_good for cell in cells]
+        trusted = np.where(np.array(events) >= _FEWEST_EVENTS, mean[at], np.nan)
+        fit = fit_power_law(x[at], trusted, covariance)
         error[at], fitted[at] = np.sqrt(np.diag(covariance)), fit(x[at])
         biased[at] = [cell.tally.biased for cell in cells]
         for key, value in vars(fit).items():

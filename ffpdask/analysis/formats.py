@@ -30,6 +30,8 @@ def number(value: float, digits: int = 3, *, zeros: bool = True) -> str:
         return "-"
     mantissa, _, power = f"{value:{'#' * zeros}.{digits}g}".partition("e")
     mantissa = mantissa.rstrip(".")
+    if power == "+03":
+        return f"{float(mantissa) * 1e3:.0f}"
     return f"{mantissa}e{int(power)}" if power else mantissa
 
 

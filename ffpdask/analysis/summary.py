@@ -23,7 +23,8 @@ _HITS = {
     "f_would_hit_star": ("the star", WouldHit.STAR),
     "f_would_hit_giant": ("the giant", WouldHit.GIANT),
 }
-_OPTIONAL = (*MEASURES, "n_ejected", "ejected_body", "planet_error", "would_hit", "ended_early")
+READ = (*MEASURES, "n_ejected", "ejected_body", "planet_error", "would_hit", "ended_early")
+"""What a summary reads, where a dataset has it, besides the outcome and the energy error."""
 
 
 def _columns() -> dict[str, Column]:
@@ -60,7 +61,7 @@ COLUMNS = _columns()
 def summarise(ds: xr.Dataset, **options: Unpack[Options]) -> xr.Dataset:
     """Counts and statistics for each configuration; see `Accessor.summary`."""
     points = str(ds.attrs.get("collisions")).lower() not in ("true", "1")
-    optional = [name for name in _OPTIONAL if points or name != "would_hit"]
+    optional = [name for name in READ if points or name != "would_hit"]
     return gather(Sample(ds, optional=optional, **options), COLUMNS, _summarise)
 
 

@@ -14,17 +14,17 @@ _ROWS_UNDER_A_HEADING = 24
 
 @dataclass(frozen=True)
 class Group:
-    """Columns that stay together under one title: their cells, by heading."""
+    """Columns that stay together under one title: their cells by heading, ``gap`` apart."""
 
     title: str
     columns: dict[str, list[str]]
+    gap: int = _GAP
 
     @property
     def widths(self) -> list[int]:
-        """Each column's width, with the gap before it."""
-        widths = [
-            max(map(len, [heading, *cells])) + _GAP for heading, cells in self.columns.items()
-        ]
+        """Each column's width, with the space before it."""
+        widths = [max(map(len, [key, *cells])) + self.gap for key, cells in self.columns.items()]
+        widths[0] += _GAP - self.gap
         widths[0] += max(len(self.title) + _GAP - sum(widths), 0)
         return widths
 
@@ -60,13 +60,15 @@ def split(parts: Sequence[Sequence[Group]], rows: Sequence[Row], width: int) -> 
 
 
 def lines(groups: Sequence[Group], rows: Sequence[Row], width: int, rule: str) -> Iterator[Text]:
-    """One table. In a long one, the heading comes again now and then."""
+    """One table, less its blank rows. In a long one, the heading comes again now and then."""
     margin = _margin(rows, width)
     columns = [pair for g in groups for pair in zip(g.columns.values(), g.widths, strict=True)]
+    texts = ("".join(cells[i].rjust(size) for cells, size in columns) for i in range(len(rows)))
+    shown = [(row, text) for row, text in zip(rows, texts, strict=True) if text.strip(" -")]
     headed = 0
     yield from _heading(groups, margin, rule)
-    for i, row in enumerate(rows):
-        if i == 0 or row.section != rows[i - 1].section:
+    for i, (row, text) in enumerate(shown):
+        if i == 0 or row.section != shown[i - 1][0].section:
             if i - headed >= _ROWS_UNDER_A_HEADING:
                 headed = i
                 yield from (Text(), *_heading(groups, margin, rule))
@@ -75,8 +77,7 @@ def lines(groups: Sequence[Group], rows: Sequence[Row], width: int, rule: str) -
         if cell_len(name) > margin:
             yield from map(Text, chop_cells(name, width))
             name = ""
-        cells = "".join(cells[i].rjust(size) for cells, size in columns)
-        yield Text((name + " " * (margin - cell_len(name)) + cells).rstrip())
+        yield Text((name + " " * (margin - cell_len(name)) + text).rstrip())
 
 
 def _heading(groups: Sequence[Group], margin: int, rule: str) -> Iterator[Text]:

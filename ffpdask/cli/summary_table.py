@@ -4,6 +4,7 @@ import shutil
 import sys
 import textwrap
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import TextIO
 
 import pandas as pd
@@ -16,6 +17,8 @@ from ffpdask.analysis.summary import FATES
 from ffpdask.cli.summary_layout import Group, Row, aligned, lines, split
 
 _NARROWEST = 48
+_STYLES = ((False, 2), (True, 2), (True, 1))
+"""Whether errors are compact, and the gap between columns: the first that takes fewest tables."""
 
 
 def print_tables(table: pd.DataFrame, sections: Mapping[str, str]) -> None:
@@ -23,14 +26,14 @@ def print_tables(table: pd.DataFrame, sections: Mapping[str, str]) -> None:
     console = Console(highlight=False, soft_wrap=True)
     plain = not console.encoding.startswith("utf")
     rows, width = list(_rows(table, sections)), _width()
-    # Errors are written out with ± unless that would take another table.
-    layouts = {
-        compact: split([[*_outcomes(table, compact)], [*_measures(table, compact)]], rows, width)
-        for compact in (False, True)
-    }
-    compact = plain or len(layouts[True]) < len(layouts[False])
-    for groups in layouts[compact]:
-        console.print(Text("\n").join([Text(), *lines(groups, rows, width, "-" if plain else "─")]))
+    layouts = []
+    for compact, gap in _STYLES[plain:]:
+        parts = (_outcomes(table, compact), _measures(table, compact))
+        groups = [[replace(group, gap=gap) for group in part] for part in parts]
+        layouts.append((split(groups, rows, width), compact))
+    tables, compact = min(layouts, key=lambda layout: len(layout[0]))
+    for shown in tables:
+        console.print(Text("\n").join([Text(), *lines(shown, rows, width, "-" if plain else "─")]))
     console.print()
     for line in _legend(table, compact):
         console.print(Text(_wrapped(line.replace("±", "+/-") if plain else line), "dim"))
@@ -95,17 +98,13 @@ def _measures(table: pd.DataFrame, compact: bool) -> Iterator[Group]:
         unit, size = time_unit(table["mean_t_eject"].median()) if name[0] == "t" else ("km/s", 1)
         columns = {"mean": _measured(table, f"mean_{name}", compact, size)}
         for key in ("median", "max"):
-            columns[key] = aligned([_plain(x / size) for x in table[f"{key}_{name}"]])
+            columns[key] = aligned([number(x / size) for x in table[f"{key}_{name}"]])
         yield Group(f"{name} ({unit})", columns)
 
 
 def _measured(table: pd.DataFrame, name: str, compact: bool, unit: float = 1.0) -> list[str]:
     pairs = zip(table[name] / unit, table[f"{name}_err"] / unit, strict=True)
     return aligned([with_error(value, error, compact=compact) for value, error in pairs])
-
-
-def _plain(value: float) -> str:
-    return f"{value:.0f}" if 999.5 <= value < 1e5 else number(value)
 
 
 def _percent(share: float) -> str:

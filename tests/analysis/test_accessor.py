@@ -141,6 +141,15 @@ def test_scaling_recovers_the_law_and_knows_the_theory(ds):
     assert fit["endpoint_slope_err"] < 0.9 * np.hypot(*relative) / np.log(75)
 
 
+def test_a_mean_of_two_close_events_does_not_rule_the_fit(ds):
+    scan = ds.sel(parameter="m_giant", value=[1, 10, 75]).copy(deep=True)
+    scan["outcome"][0] = np.where(scan["seed"] < 2, Outcome.EJECTED, Outcome.BOUND)
+    scan["v_inf"][0, :2] = [9, 9.001]
+    assert scan.ffp.scaling()["slope"] == pytest.approx(
+        scan.isel(value=[1, 2]).ffp.scaling()["slope"]
+    )
+
+
 def test_the_predicted_slope_follows_every_field_that_moves():
     ds = synthetic.dataset({"m_star": [0.2, 0.5, 2], "e_giant": [0.2, 0.5]}, seeds=10)
 

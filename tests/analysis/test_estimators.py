@@ -226,4 +226,5 @@ def test_a_value_is_rounded_to_its_error(value, error, long, short):
 
 
 def test_numbers():
-    assert [number(x) for x in (3.4, 667.2, 49_700, 1e-5)] == ["3.40", "667", "4.97e4", "1.00e-5"]
+    values = (3.4, 667.2, -7764, 49_700, 1e-5)
+    assert " ".join(map(number, values)) == "3.40 667 -7760 4.97e4 1.00e-5"

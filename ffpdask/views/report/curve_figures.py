@@ -28,7 +28,7 @@ def distributions(scan: Scan) -> Figure:
     guides = guides[:: 2 if len(guides) > _GUIDES else 1][:_GUIDES]
     colors = sequence(len(envelope))
     events = int(scan.summary["n_ejected"].max())
-    bins = int(np.clip(0.7 * np.sqrt(events), 6, 50))
+    bins = int(np.clip(0.6 * np.sqrt(events), 8, 45))
     for ax, name in zip(axes, PANELS, strict=True):
         speed = name != "t_eject"
         symbol = axis_label(name, "1", math=True)
@@ -41,10 +41,9 @@ def distributions(scan: Scan) -> Figure:
         ends = scan.ds.ffp.quantiles(name, [0.01 * (name == "v_inf"), 1], **scan.options)[name]
         span = float(ends.min()), float(ends.max())
         result = scan.ds.ffp.density(name, bins=bins, range=span, per_dex=not speed, **scan.options)
-        edges = np.r_[result["left"], result["right"][-1]]
         for row, color in _rows(result):
             if row["n"]:
-                _histogram(ax, row, edges, color, shaded=len(colors) <= _MOST_SHADED, log=speed)
+                _histogram(ax, row, color, steps=len(colors) <= _MOST_SHADED, log=speed)
         for i in guides if speed else ():
             ax.axvline(envelope[i], color=colors[i], ls="--", lw=0.8)
         lowest = float(result["density"].where(result["n_events"] > 0).min())
@@ -55,17 +54,23 @@ def distributions(scan: Scan) -> Figure:
     return mark_provisional(figure, scan.provisional)
 
 
-def _histogram(
-    ax: Axes, row: xr.Dataset, edges: np.ndarray, color: str, *, shaded: bool, log: bool
-) -> None:
+def _histogram(ax: Axes, row: xr.Dataset, color: str, *, steps: bool, log: bool) -> None:
+    """Steps with their errors; or, as many steps would hide each other, a line through the bins."""
     y, error = row["density"].values.copy(), row["density_err"].values
-    if shaded:
+    edges = np.r_[row["left"], row["right"][-1]]
+    if steps:
         ax.stairs(y + error, edges, baseline=y - error, color=color, fill=True, alpha=0.15, lw=0)
     if log and y.any():
         # Gaps within a sparse tail stay gaps, but the curve comes down where the sample ends.
         last = np.flatnonzero(y)[-1]
         y[:last][y[:last] == 0] = np.nan
-    ax.stairs(y, edges, baseline=None, color=color, lw=0.9)
+    if steps:
+        ax.stairs(y, edges, baseline=None, color=color, lw=0.9)
+    else:
+        filled = np.pad(y > 0, 1)
+        alone = filled[1:-1] & ~filled[:-2] & ~filled[2:]
+        centres = np.sqrt(edges[1:] * edges[:-1])
+        ax.plot(centres, y, color=color, lw=0.8, marker=".", ms=2.5, markevery=alone & log)
 
 
 def tails_and_times(scan: Scan, tails: xr.Dataset) -> Figure:
@@ -78,13 +83,14 @@ def tails_and_times(scan: Scan, tails: xr.Dataset) -> Figure:
     for row, color in _rows(times):
         y, error = row["remaining"], row["remaining_err"]
         middle.plot(times["time"], y, color=color)
-        middle.fill_between(times["time"], y - error, y + error, color=color, alpha=0.2, lw=0)
+        if times.sizes["value"] <= _MOST_SHADED:
+            middle.fill_between(times["time"], y - error, y + error, color=color, alpha=0.2, lw=0)
     middle.set(xlabel="time (yr)", ylabel="share not yet ejected", ylim=(0, 1.03))
     finish(middle, log_x=True, empty="" if times["n"].any() else "no finished runs")
 
     bound = _tisserand(right, scan)
     guides = {"power-law tail": (ACCENT, "--")} if fitted else {}
-    _legend(figure, scan, guides | ({"strict bound": (INK, ":")} if bound else {}))
+    _legend(figure, scan, guides | ({"light-giant bound": (INK, ":")} if bound else {}))
     return mark_provisional(figure, scan.provisional)
 
 

@@ -106,8 +106,9 @@ def tidy_log_ticks(axis: Axis) -> None:
     if high < 2.5 * low:
         axis.set_major_locator(ticker.MaxNLocator(5, steps=[1, 2, 5, 10]))
         axis.set_minor_locator(ticker.NullLocator())
-    elif high < (100 if plain else 30) * low:
-        steps = (1, 3) if not plain else (1, 2, 5) if high > 5 * low else (1, 1.5, 2, 3, 4, 6, 8)
+    elif high < (200 if plain else 30) * low:
+        sparse = not plain or high > 100 * low
+        steps = (1, 3) if sparse else (1, 2, 5) if high > 5 * low else (1, 1.5, 2, 3, 4, 6, 8)
         axis.set_major_locator(ticker.LogLocator(subs=steps))
     powers = ticker.LogFormatterSciNotation(minor_thresholds=(np.inf, np.inf))
     axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}") if plain else powers)

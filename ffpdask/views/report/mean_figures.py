@@ -88,7 +88,7 @@ def _finish(ax: Axes, scan: Scan, column: str, y: np.ndarray, log_x: bool) -> No
         low, high = ax.get_ylim()
         margin = 0.04 * (high - low)
         ax.set_ylim(max(low, -margin), min(high, 1 + margin))
-    log_y = column in MEANS and spans_decades(y, 1 if log_x else 10)
+    log_y = column in MEANS and spans_decades(y, 2 if log_x else 10)
     if log_y:
         # An error as large as its mean would stretch a logarithmic axis without end.
         ax.set_yscale("log")
@@ -100,11 +100,13 @@ def _power_law(ax: Axes, fit: xr.Dataset) -> None:
     slope, predicted = float(fit["slope"]), float(fit["predicted_slope"])
     if not np.isfinite(slope):
         return
-    x, line = fit["x"].values, fit["fitted"].values
+    used = fit["x"].values[np.isfinite(fit["fitted"].values + fit["y"].values)]
+    x = np.geomspace(used.min(), used.max())
+    line = float(fit["amplitude"]) * x**slope
     text = with_error(slope, float(fit["slope_err"])).replace("-", "−")
     ax.plot(x, line, color=ACCENT, label=f"slope {text}")
     if np.isfinite(predicted):
-        pivot = np.sqrt(np.nanmin(x) * np.nanmax(x))
+        pivot = np.sqrt(x[0] * x[-1])
         label = f"theory {predicted:.2g}".replace("-", "−")
         ax.plot(x, line * (x / pivot) ** (predicted - slope), color=INK, ls="--", label=label)
 
@@ -113,8 +115,9 @@ def _make_room_for_legend(ax: Axes, y: np.ndarray) -> None:
     """Put a panel's legend above its lower end, in a band that holds no data."""
     if ax.get_legend_handles_labels()[0]:
         low, high = ax.get_ylim()
-        ax.set_ylim(top=high * (high / low) ** 0.22)
-        finish(ax, log_x=True, log_y=True)
+        log_y = ax.get_yscale() == "log"
+        ax.set_ylim(top=high * (high / low) ** 0.22 if log_y else high + 0.22 * (high - low))
+        finish(ax, log_x=True, log_y=log_y)
         ends = y[np.isfinite(y)][[0, -1]]
         corner = "upper left" if ends[0] < ends[1] else "upper right"
         ax.legend(loc=corner, handlelength=1.6, labelspacing=0.1, borderaxespad=0.5)

@@ -15,6 +15,7 @@ from ffpdask.views.report.tables import MOST_ROWS, prose_html, to_html, to_latex
 PAGE = "index.html"
 SIGNATURE = '<meta name="generator" content="ffpdask">'
 _LONGEST_NAME = 60
+_LONGEST_TABLE = 50
 
 
 def write_page(
@@ -90,8 +91,10 @@ def _table(table: Table, folder: Path, path: str) -> str:
     (folder / f"{path}.csv").write_text(to_csv(table.frame), "utf-8", newline="")
     (folder / f"{path}.tex").write_text(to_latex(table), "utf-8")
     rows = len(table.frame)
-    rest = f" The first {MOST_ROWS} of {rows:,} rows are shown." * (rows > MOST_ROWS)
+    shown = f"The first {MOST_ROWS} of {rows:,}" if rows > MOST_ROWS else f"Its {rows}"
+    long = rows > _LONGEST_TABLE
+    caption = prose_html(table.caption) + f" {shown} rows scroll below." * long
     return (
-        f"<figure><figcaption>{prose_html(table.caption)}{rest} {_links(path, 'csv', 'tex')}"
-        f'</figcaption>\n<div class="rows" tabindex="0">{to_html(table)}</div></figure>'
+        f"<figure><figcaption>{caption} {_links(path, 'csv', 'tex')}</figcaption>\n"
+        f'<div class="rows{" long" * long}" tabindex="0">{to_html(table)}</div></figure>'
     )

@@ -57,6 +57,7 @@ def comparison(table: pd.DataFrame) -> Iterator[Block]:
         f"quotes. Of the {len(tested)} that can be tested, {(tested.abs() > 3).sum()} differ by "
         "more than three standard errors."
     )
+    shown = ["scan", "value", "statistic", "published", "measured", "difference_percent", "sigma"]
     yield Table(
         "paper_comparison",
         table,
@@ -65,5 +66,5 @@ def comparison(table: pd.DataFrame) -> Iterator[Block]:
         "in both samples and the paper's rounding. A maximum grows with the number of seeds and "
         "has only a rough error, so it is not tested.",
         {"measured": "this store", "difference_percent": "difference (%)"},
-        ["scan", "value", "statistic", "published", "measured", "difference_percent", "sigma"],
+        shown + ["provisional"] * bool(table["provisional"].any()),
     )

@@ -31,11 +31,12 @@ def overviews(scan: Scan) -> Iterator[Block]:
     elif scan.is_series:
         caption = f"{name}: the ejection fraction and the means, with standard errors."
         yield Plot(f"means_{name}", mean_figures.means(scan), caption)
-    figure = curve_figures.distributions(scan)
     caption = f"{name}: distributions over the ejected runs. Any shading is one standard error."
-    if figure.axes[0].lines:
+    if scan.thinned().ds.ffp.envelope()["v_max"].notnull().any():
         caption += " A dashed line is the analytic envelope of v_inf, for the curve of its colour."
-    yield Plot(f"distributions_{name}", figure, caption + _omissions(scan))
+    yield Plot(
+        f"distributions_{name}", curve_figures.distributions(scan), caption + _omissions(scan)
+    )
 
 
 def tails(scan: Scan, fits: xr.Dataset) -> Plot:
@@ -46,7 +47,8 @@ def tails(scan: Scan, fits: xr.Dataset) -> Plot:
         f"{scan.name}. Left: the survival function of v_kick, with a power law where the tests "
         "support one. Middle: the Kaplan–Meier curve. Right: the mean (circles) and largest "
         "(triangles) v_inf in equally full bins of the Tisserand parameter before the first "
-        "encounter. Any dotted line is the strict bound for a light giant on a circular orbit."
+        "encounter. Any dotted line is the strict bound for a light giant on a circular orbit; it "
+        "fails toward a parameter of 3, where the encounter speed falls to the Hill speed."
         + _omissions(scan),
     )
 

@@ -105,7 +105,7 @@ def exceedances(ds: xr.Dataset, options: Options) -> Table:
         for name in ("low", "high", "upper_limit", "n_events"):
             frame[f"{column}_{name}"] = part[name]
         headings[column] = f"v_inf over {threshold:g} km/s"
-    caption = "Shares of ejections, with exact 95% intervals, or 95% upper limits if there is none."
+    caption = "Shares of ejections with exact 95% intervals; with no events, 95% upper limits."
     return _table("exceedance", frame, caption, headings)
 
 
@@ -125,9 +125,9 @@ def scalings(ds: xr.Dataset, options: Options) -> Iterator[Table | Text]:
         yield _table(
             "scaling",
             frame.reset_index(drop=True),
-            "Power laws through the means at positive values. Errors and chi-squared allow for the "
-            "shared seeds. Where p is small the means follow no single power law, and the slope is "
-            "only their trend.",
+            "Power laws through the means of five events or more. Errors and chi-squared allow for "
+            "the shared seeds. Where p is small the means follow no single power law, and the "
+            "slope is only their trend.",
             {
                 "variable": "mean of",
                 "slope": "weighted slope",

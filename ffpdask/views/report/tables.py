@@ -16,6 +16,7 @@ MOST_ROWS = 300
 
 _ROWS_ON_A_SHEET = 45
 _EXACT = ("value", "published")
+_TO_A_TENTH = ("sigma", "difference_percent", "chi2", "delta_aic", "delta_bic")
 _NAMES = re.compile(r"\b(v_inf|v_kick|t_eject|f_eject|t_max)\b")
 _POWER = re.compile(r"e(-?\d+)")
 _SPECIAL = {c: f"\\{c}" for c in "&%$#_{}"} | {
@@ -155,7 +156,15 @@ def _cells(frame: pd.DataFrame, name: str) -> list[str]:
         return [_interval(*row) for row in bounds]
     if f"{name}_err" in frame:
         return [with_error(*pair) for pair in zip(values, frame[f"{name}_err"], strict=True)]
-    return [number(x, 6, zeros=False) if name in _EXACT else number(x) for x in values]
+    return [_formatted(x, name) for x in values]
+
+
+def _formatted(x: float, name: str) -> str:
+    if name == "p_value":
+        return "< 1e-6" if x < 1e-6 else number(x, 2)
+    if name in _EXACT or x == 0:
+        return number(x, 6, zeros=False)
+    return f"{x:z.1f}" if name in _TO_A_TENTH and np.isfinite(x) else number(x)
 
 
 def _interval(share: float, low: float, high: float, limit: float) -> str:
