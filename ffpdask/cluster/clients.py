@@ -79,6 +79,9 @@ def local_client(workers: int | None = None, *, processes: bool = False) -> Iter
                 scheduler_kwargs={"dashboard": False, "worker_ttl": "1000 days"},
             )
             stack.enter_context(cluster)
+            for worker in () if processes else cluster.workers.values():
+                # Tasks stop within a second, but nobody should have to wait for a compilation.
+                stack.callback(cluster.sync, worker.close, timeout=3)
             client = Client(cluster, set_as_default=False)
             stack.callback(client.close)
         yield client

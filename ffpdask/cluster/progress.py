@@ -83,7 +83,7 @@ class Progress:
             rate = f"{self.rate:,.0f}" if self.rate >= 10 else f"{self.rate:.2g}"
             parts.append(f"{rate} runs/s, {_clock(self.seconds_left)} left")
         elif self.elapsed > 8 and not self.simulated:
-            parts.append("no result yet (a first use compiles the engine)")
+            parts.append("starting (a first use compiles)")
         else:
             parts.append("running" if self.simulated else "starting")
         return ", ".join(parts)
