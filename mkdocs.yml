@@ -1,0 +1,33 @@
+site_name: ffpdask
+site_description: How fast and how soon giant planets eject their neighbours
+theme:
+  name: readthedocs
+  highlightjs: false  # it would come from another host
+
+nav:
+  - index.md
+  - Simulating: [study.md, priors.md, catalogues.md, presets.md, running.md, kubernetes.md]
+  - Results: [analysis.md, report.md, dashboard.md, replay.md, population.md, theory.md]
+  - Methods: [conventions.md, engine.md, validation.md]
+  - Reference: [format.md, api.md, architecture.md]
+
+markdown_extensions:
+  - toc:
+      permalink: true
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            docstring_style: numpy
+            docstring_section_style: list
+            docstring_options:
+              warn_unknown_params: false
+              warnings: false
+            heading_level: 3
+            members_order: source
+            show_bases: false
+            show_root_heading: true
+            show_source: false
