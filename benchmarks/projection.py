@@ -1,0 +1,113 @@
+"""What 1,000 and 10,000 cores would give: ``python benchmarks/projection.py``.
+
+A scheduler and a worker run as processes on loopback, with the driver and writer in this one. Their
+CPU time is split into a cost for each task and a cost for each run, and scaled. That is a
+projection: it has no network, no heartbeats from thousands of workers and no tail of slow runs.
+"""
+
+import argparse
+import socket
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+import numpy as np
+import psutil
+
+import ffpdask
+from ffpdask.cluster import backlog
+from ffpdask.study import load_study
+
+PARTS = ("worker", "scheduler", "driver")
+TASKS, RUNS, BATCH = 400, 40_000, 10_000
+
+
+@contextmanager
+def cluster(folder: Path) -> Iterator[tuple[str, list[psutil.Process]]]:
+    """A scheduler's address, and the processes in the order of PARTS."""
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    address = f"tcp://127.0.0.1:{port}"
+    local = ["--host=127.0.0.1", "--dashboard-address=127.0.0.1:0"]
+    commands = [
+        ["worker", address, "--nthreads=1", "--no-nanny", "--no-dashboard", *local],
+        ["scheduler", f"--port={port}", *local],
+    ]
+    with ExitStack() as stack:
+        processes = []
+        for command in commands:
+            process = psutil.Popen(
+                [sys.executable, "-m", "dask", *command], cwd=folder, stderr=subprocess.DEVNULL
+            )
+            stack.callback(process.kill)
+            processes.append(process)
+        subprocess.run(
+            [sys.executable, "-m", "ffpdask.kube.wait", address],
+            stdout=subprocess.DEVNULL,
+            check=True,
+            timeout=300,
+        )
+        yield address, [*processes, psutil.Process()]
+
+
+def measure(seeds: int) -> tuple[np.ndarray, np.ndarray, dict[str, float]]:
+    """CPU seconds of each of PARTS for a task and for a run, and of a worker for real runs."""
+    with tempfile.TemporaryDirectory() as folder, cluster(Path(folder)) as (address, processes):
+
+        def cost(study: object, batch_size: int | None = None) -> np.ndarray:
+            store = Path(tempfile.mkdtemp(dir=folder), "x.zarr")
+            before = np.array([sum(process.cpu_times()[:2]) for process in processes])
+            ffpdask.run(study, store, client=address, batch_size=batch_size, progress=False)
+            return np.array([sum(process.cpu_times()[:2]) for process in processes]) - before
+
+        # Short runs that mostly eject, so that their results compress no better than real ones.
+        quick = {"t_max": 2e3, "system": {"m_giant": 75, "a_ratio": 0.7}}
+        cost(quick | {"seeds": 8})  # imports and compilation
+        counts = np.array([[TASKS, TASKS], [RUNS / BATCH, RUNS]])
+        costs = [cost(quick | {"seeds": TASKS}, 1), cost(quick | {"seeds": RUNS}, BATCH)]
+        per_task, per_run = np.linalg.solve(counts, np.array(costs)).clip(0)
+
+        paper = load_study("paper", seeds=seeds)
+        distinct = len({configuration.key for configuration in paper.configurations()})
+        circular = {"seeds": 100 * seeds, "system": {"a_ratio": 0.8}}
+        workloads = {
+            "`paper`": cost(paper)[0] / (distinct * seeds),
+            "circular, a_ratio 0.8": cost(circular)[0] / circular["seeds"],
+        }
+    return per_task, per_run, workloads
+
+
+def rates(cores: int, run_seconds: float, per_task: np.ndarray, per_run: np.ndarray) -> np.ndarray:
+    """The runs a second that each of PARTS could sustain, with batches as the driver sizes them."""
+    longest = 10 * backlog.TASK_SECONDS
+    batch = min(longest / run_seconds, backlog._LARGEST, backlog._MOST_RUNNING / cores)
+    each = per_task / batch + [run_seconds, *per_run[1:]]
+    return np.array([cores, 1, 1]) / each
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seeds", type=int, default=100, help="for the paper preset")
+    per_task, per_run, workloads = measure(parser.parse_args().seeds)
+
+    print("| Measured CPU time | For each task | For each run |\n|---|---|---|")
+    for part, task, run in list(zip(PARTS, per_task, per_run, strict=True))[1:]:
+        print(f"| {part} | {1e3 * task:.1f} ms | {1e6 * run:.1f} µs |")
+    for name, seconds in workloads.items():
+        print(f"| worker, {name} | {1e3 * per_task[0]:.1f} ms | {1e3 * seconds:.2g} ms |")
+
+    print("\n| Projected runs a second | Cores | Workers | Scheduler | Driver | Limit |")
+    print("|---|---|---|---|---|---|")
+    for name, seconds in workloads.items():
+        for cores in (1000, 10_000):
+            found = rates(cores, seconds, per_task, per_run)
+            cells = " | ".join(f"{float(f'{rate:.2g}'):,.0f}" for rate in found)
+            print(f"| {name} | {cores:,} | {cells} | {PARTS[found.argmin()]} |")
+
+
+if __name__ == "__main__":
+    main()
