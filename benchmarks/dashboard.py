@@ -58,26 +58,27 @@ def cpu_seconds() -> dict[str, float]:
     return used
 
 
-def report(name: str, seconds: list[float], kilobytes: float, before: dict[str, float]) -> None:
-    cpu = [1000 * (now - before[key]) / len(seconds) for key, now in cpu_seconds().items()]
-    times = [1000 * statistics.median(seconds), 1000 * max(seconds), *cpu]
-    print(f"{name:22}{''.join(f'{t:12,.0f}' for t in times)}{kilobytes:9,.0f}", flush=True)
+def spent_since(before: dict[str, float], events: int = 1) -> list[float]:
+    return [(now - before[name]) / events for name, now in cpu_seconds().items()]
 
 
-def measure(url: str, repeats: int) -> None:
+def report(name: str, seconds: list[float], cpu: list[float], received: float) -> None:
+    times = "".join(f"{1000 * t:13,.0f}" for t in (statistics.median(seconds), max(seconds), *cpu))
+    print(f"{name:20}{times}{received / 1000:9,.0f}", flush=True)
+
+
+def measure(url: str, visits: int) -> None:
     with chromium() as browser:
-        paints, before, visit = [], cpu_seconds(), None
-        for i in range(repeats):  # Each visit has an empty cache.
-            if visit is not None:
-                visit.context.close()
+        paints = []
+        for i in range(visits):  # Each has an empty cache. The last stays open for the controls.
             visit = Visit(browser, "about:blank")
             visit.page.add_init_script(WATCH)
-            if i == repeats - 1:
-                before = cpu_seconds()
+            before = cpu_seconds()
             visit.page.goto(url, wait_until="commit")
             paints.append(settle(visit))
-        spent = {key: now - (now - before[key]) * repeats for key, now in cpu_seconds().items()}
-        report("first paint", paints, visit.received / 1000, spent)
+            if i < visits - 1:
+                visit.context.close()
+        report("first paint", paints, spent_since(before), visit.received)
 
         def nudge(slider: int) -> None:
             visit.page.locator(".noUi-handle >> visible=true").nth(slider).press("PageUp")
@@ -101,7 +102,8 @@ def measure(url: str, repeats: int) -> None:
             for act in actions:
                 act()
                 seconds.append(settle(visit) - visit.page.evaluate("window.touched") / 1000)
-            report(name, seconds, (visit.received - received) / 1000 / len(actions), before)
+            n = len(actions)
+            report(name, seconds, spent_since(before, n), (visit.received - received) / n)
         if visit.problems:
             sys.exit(f"The page had problems: {visit.problems}")
 
@@ -114,7 +116,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         store = fill(Path(folder, "paper.zarr"), "paper")
         with serving(store) as url:
-            print(f"{'':22}{''.join(f'{title:>12}' for title in head)}{'kB sent':>9}")
+            print(f"{'':20}{''.join(f'{title:>13}' for title in head)}{'kB sent':>9}")
             measure(url, arguments.visits)
 
 

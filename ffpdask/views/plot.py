@@ -12,7 +12,8 @@ from ffpdask.analysis.sample import Options
 from ffpdask.errors import InputError
 from ffpdask.views import trends
 from ffpdask.views.distribution import KINDS, QUANTITIES, Look, distribution_chart
-from ffpdask.views.draw import element, prepare_notebook
+from ffpdask.views.draw import element
+from ffpdask.views.notebook import prepare_notebook
 from ffpdask.views.scan import MOST_CURVES, Scan, of_body, one_of, with_axes
 
 __all__ = ["Plots"]
@@ -129,12 +130,12 @@ class Plots:
             fastest = scan.ask("fastest", 1)
             if fastest.empty:
                 raise InputError("Nothing was ejected here. Name the run with value= and seed=.")
-            value, seed = fastest["value"].iloc[0], int(fastest["seed"].iloc[0])
+            at, seed = float(fastest["value"].iloc[0]), int(fastest["seed"].iloc[0])
         elif len(scan.values) > 1:
             raise InputError("A seed has a run at each value of the scan. Name one with value=.")
         else:
-            value = scan.values[0]
-        history = ffpdask.replay(with_axes(self._ds), parameter=scan.name, value=value, seed=seed)
+            at = scan.values[0]
+        history = ffpdask.replay(with_axes(self._ds), parameter=scan.name, value=at, seed=seed)
         return replay_figure(history, body=body)
 
     def population(

@@ -35,7 +35,8 @@ def replay_figure(history: xr.Dataset, *, body: str | None = None) -> "hv.Layout
     """
     import holoviews as hv
 
-    from ffpdask.views.draw import element, prepare_notebook
+    from ffpdask.views.draw import element
+    from ffpdask.views.notebook import prepare_notebook
 
     prepare_notebook()
     charts = replay_charts(history, body)
@@ -78,6 +79,8 @@ def describe(history: xr.Dataset) -> str:
     """One line on which run this is, and how it ended."""
     attrs, outcome = history.attrs, Outcome(int(history["outcome"]))
     run = f"{attrs['parameter']} = {attrs['value']:g}, seed {attrs['seed']}"
+    if (attrs["parameter"], attrs["value"]) == ("system", 0):  # A study without scans.
+        run = f"Seed {attrs['seed']}"
     ending = f"{outcome.name.lower().replace('_', ' ')} at {float(history['t_end']):,.0f} yr"
     if outcome == Outcome.EJECTED:
         ending = (
@@ -193,7 +196,7 @@ def _way_out(x: np.ndarray, y: np.ndarray, e: np.ndarray) -> tuple[np.ndarray, n
 
 
 def _encounters(history: xr.Dataset, body: str, color: str, x: Axis, subject: str) -> Chart:
-    """The distance from the giant. The recorded encounters are the planet's, whoever is followed."""
+    """The distance from the giant. Only the planet's encounters are recorded."""
     name = "planet" if body == "giant" else body
     thinned = _thin(history["time"].values, history["distance_giant"].sel(body=name).values)
     line = Line(*thinned, name, CATEGORIES[0] if body == "giant" else color, width=1.0)

@@ -3,6 +3,7 @@
 import asyncio
 import io
 import logging
+import time
 from collections.abc import Callable
 from dataclasses import replace
 from html import escape
@@ -36,6 +37,8 @@ _VIEWS: dict[str, type[View]] = {
     "population": Population,
 }
 _SET_URL = "history.replaceState(null, '', location.pathname + cb_obj.value)"
+_REST = 2
+"""A live page rests this many times as long as it worked, to leave the cores to the campaign."""
 _PATIENCE = 0.5
 """Seconds of work after which the page says that it is working."""
 _WHAT_IF_CONTROLS = ("scan", "kind", "axes", "body")
@@ -63,7 +66,7 @@ class Dashboard:
         self._scene: Scene | None = None
         self._seen: tuple[Reading | None, str] = (None, "")
         self._stale = self._busy = self._closed = False
-        self._ready = asyncio.Event()
+        self._ready, self._rest_until = asyncio.Event(), 0.0
 
         self._top, self._notice = theme.markup(), theme.markup()
         self._tabs = theme.control(
@@ -106,7 +109,8 @@ class Dashboard:
     def follow(self) -> None:
         """Look at the store every second from now on, and redraw when it has changed."""
         if self._feed.live:
-            self._timer = pn.state.add_periodic_callback(self._poll, int(1000 * POLL_SECONDS))
+            poll: Any = self._poll  # Panel takes coroutine functions, though its types do not.
+            self._timer = pn.state.add_periodic_callback(poll, int(1000 * POLL_SECONDS))
 
     def choose(self, **changes: Any) -> None:
         """Change the choice. Changes that come while one is being drawn are drawn together."""
@@ -133,9 +137,11 @@ class Dashboard:
                 await self._ready.wait()
                 if self._closed:
                     return
+                began = time.monotonic()
                 if not (await asyncio.wait([work], timeout=_PATIENCE))[0]:
                     self._top.object = self._header(working=True)
                 show = await work
+                self._rest_until = time.monotonic() + min(_REST * (time.monotonic() - began), 30)
                 if not self._closed:
                     with theme.together():
                         show()
@@ -143,6 +149,8 @@ class Dashboard:
             self._busy = False
 
     async def _poll(self) -> None:
+        if self._busy or time.monotonic() < self._rest_until:
+            return
         await asyncio.to_thread(self._feed.poll)
         reading, problem = self._seen
         if reading is not self._feed.reading or problem != self._feed.problem:
@@ -181,7 +189,8 @@ class Dashboard:
         """Drop whatever a link asks for that this store does not have."""
         known = {"scan": reading.parameters, "body": reading.bodies}
         unknown = [k for k, names in known.items() if getattr(choice, k) not in (None, *names)]
-        choice = replace(choice, **dict.fromkeys(unknown))
+        dropped: dict[str, Any] = dict.fromkeys(unknown)
+        choice = replace(choice, **dropped)
         if choice.view not in self._tabs_offered.values():
             choice = replace(choice, view="distributions")
         scan = reading.scan(choice.scan or reading.parameters[0], choice.body, choice.options)

@@ -110,7 +110,8 @@ class HeatMap(View):
 
     def compute(self, scene: Scene) -> tuple[Chart, bool]:
         summary = self._summary(scene)
-        return trends.heat_chart(summary, scene.choice.statistic), summary["provisional"].any()
+        chart = trends.heat_chart(summary, scene.choice.statistic)
+        return chart, bool(summary["provisional"].any())
 
     def show(self, result: tuple[Chart, bool]) -> None:
         chart, provisional = result
@@ -155,7 +156,7 @@ class Summary(View):
 
     def show(self, result: tuple[pd.DataFrame, list[str]]) -> None:
         table, caveats = result
-        titles = {"parameter": "scan", "value": "value", "label": "name"}
+        titles = {"parameter": "scan", "label": "name", "value": "value"}
         titles |= {"n": "runs", "f_eject": theme.symbol("f_eject")}
         titles["mean_ejections"] = "ejections<br>per system"
         for column in ("mean_v_inf", "mean_v_kick", "max_v_kick", "mean_t_eject"):

@@ -22,7 +22,11 @@ _CUTS = (1e-12, 1e-10, 1e-8, ENERGY_CUT, 1e-4, math.inf)
 _AXES = {"speed": "log_speed", "time": "log_time", "probability": "log_y"}
 _OVERLAYS = {"envelope": "envelope", "tail fit": "tail"}
 _FIRST = "first to leave"
-_LIST = ":host { max-height: 190px; overflow-y: auto; overflow-x: hidden; }"
+_LIST = f"""
+:host {{ max-height: 190px; padding: 4px 8px; border: 1px solid #c9d1da; border-radius: 4px;
+         overflow: hidden auto; }}
+{theme.NARROW} {{ :host {{ grid-row: span 2; max-height: 104px; }} }}
+"""
 _CARD = f"""
 :host {{ gap: 9px; padding: 10px 14px 14px; }}
 {theme.NARROW} {{
@@ -32,7 +36,8 @@ _CARD = f"""
 # Each value's button is underlined in the colour of its curve, which comes as a CSS variable.
 _CHIPS = """
 :host { grid-column: var(--wide); }
-.bk-btn-group { display: grid; grid-template-columns: repeat(auto-fill, minmax(var(--least), 1fr)); }
+.bk-btn-group { display: grid;
+                grid-template-columns: repeat(auto-fill, minmax(var(--least), 1fr)); }
 :host(.solid) .bk-btn.bk-btn-default { margin: 0; padding: 4px 2px; overflow: hidden; }
 :host(.solid) .bk-btn.bk-btn-default.bk-active {
   border-color: #c9d1da; background: #f4f6f8; color: inherit;

@@ -7,7 +7,7 @@ from typing import Any
 
 import panel as pn
 
-from ffpdask.views.draw import FONT
+from ffpdask.views.figure import FONT
 from ffpdask.views.style import GRID, INK, MUTED
 
 _BLUE, _NAVY = "#0072b2", "#14213d"
@@ -127,7 +127,7 @@ def box(*children: Any, css: str = "", **params: Any) -> pn.Column:
 
 
 def grid(*children: Any, least: int = 360, css: str = "", **params: Any) -> pn.Column:
-    """Children side by side, as many to a row as fit at ``least`` pixels, unless ``css`` differs."""
+    """Children side by side, as many to a row as fit at ``least`` pixels each."""
     columns = f"repeat(auto-fit, minmax(min({least}px, 100%), 1fr))"
     rules = f":host {{ display: grid !important; gap: 10px; grid-template-columns: {columns}; }}"
     # The outer box is the one that can be hidden: `visible` loses to an important `display`.

@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 
 import pandas as pd
 import panel as pn
-from bokeh.models import HTMLTemplateFormatter
+from bokeh.models.widgets.tables import HTMLTemplateFormatter
 
 from ffpdask.analysis.formats import number, with_error
 from ffpdask.views.chart import Chart
