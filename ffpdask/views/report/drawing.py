@@ -102,7 +102,7 @@ def finish(axes: Axes, *, log_x: bool = False, log_y: bool = False, empty: str =
 def tidy_log_ticks(axis: Axis) -> None:
     """Label a short logarithmic axis within its decades, and with plain numbers if they fit."""
     low, high = sorted(axis.get_view_interval())
-    plain = low > 2e-3 and high < 2e3
+    plain = low > 2e-3 and high < 1e4
     if high < 2.5 * low:
         axis.set_major_locator(ticker.MaxNLocator(5, steps=[1, 2, 5, 10]))
         axis.set_minor_locator(ticker.NullLocator())

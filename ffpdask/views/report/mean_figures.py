@@ -51,6 +51,7 @@ def compared(scans: Sequence[Scan]) -> Figure:
             _series(ax, scan.summary, column, scan.legend_name, color, marker)
         y = np.concatenate([scan.summary[column].values for scan in scans])
         _finish(ax, scans[0], column, y, scans[0].has_scale and spans_decades(x, 4))
+        _tick_few(ax, x)
     legend_above(figure, *axes[0].get_legend_handles_labels())
     return mark_provisional(figure, any(scan.provisional for scan in scans))
 
@@ -66,6 +67,7 @@ def bodies(scans: Sequence[Scan], summaries: Mapping[str, xr.Dataset]) -> Figure
         ax.set(xlabel=scan.label, ylabel=axis_label("f_eject", math=True), ylim=(-0.05, 1.05))
         ax.set_title(literal(scan.name), size="medium")
         finish(ax, log_x=scan.has_scale and spans_decades(x, 4))
+        _tick_few(ax, x)
     legend_above(figure, *axes[0].get_legend_handles_labels())
     return mark_provisional(figure, any(scan.provisional for scan in scans))
 
@@ -82,13 +84,21 @@ def _series(ax: Axes, rows: xr.Dataset, column: str, label: str, color: str, mar
     ax.errorbar(x, y, error, color=color, marker=marker, lw=0.7, label=label)
 
 
+def _tick_few(ax: Axes, x: np.ndarray) -> None:
+    """Put the ticks at a scan's values, if those are few and evenly spaced."""
+    values = np.unique(x)
+    steps = np.diff(values)
+    if ax.get_xscale() == "linear" and len(steps) < 5 and np.allclose(steps, steps[0]):
+        ax.set_xticks(values)
+
+
 def _finish(ax: Axes, scan: Scan, column: str, y: np.ndarray, log_x: bool) -> None:
     ax.set(xlabel=scan.label, ylabel=axis_label(column, math=True))
     if column == "f_eject":
         low, high = ax.get_ylim()
         margin = 0.04 * (high - low)
         ax.set_ylim(max(low, -margin), min(high, 1 + margin))
-    log_y = column in MEANS and spans_decades(y, 2 if log_x else 10)
+    log_y = column in MEANS and spans_decades(y, 1.5 if log_x else 10)
     if log_y:
         # An error as large as its mean would stretch a logarithmic axis without end.
         ax.set_yscale("log")

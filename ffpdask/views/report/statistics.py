@@ -148,7 +148,7 @@ def tails(name: str, result: xr.Dataset) -> Table:
         f"{name} as a log-normal, or with a power law of index beta in the survival function above "
         "the cutoff. A power-law tail must save 10 in BIC, be heavier than the log-normal's, and "
         "have a bootstrapped Kolmogorov–Smirnov p of 0.1 or more. The verdict log-normal says only "
-        "that this tail is not needed.",
+        "that this tail is not needed. Where p is small, beta describes no real power law.",
         {
             "verdict": "verdict",
             "n_tail": "events in tail",
