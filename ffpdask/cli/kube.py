@@ -62,7 +62,6 @@ def run(
     """
     from ffpdask import _api
     from ffpdask import kube as api
-    from ffpdask.cli.run import _farewell
     from ffpdask.cli.summary import print_summary
     from ffpdask.cluster.campaign import sigterm_as_exit
 
@@ -79,25 +78,28 @@ def run(
         flag = next(iter(options)).replace("_", "-")
         raise InputError(f"--{flag} describes a new cluster. Leave it out with --attach.")
     loaded = _load(study, seeds, engine)
-    with _farewell(), sigterm_as_exit():
+
+    def say(text: str) -> None:
         if not quiet:
-            print("Waiting for the scheduler on Kubernetes.", file=sys.stderr)
-        if attach is None:
-            cluster = api.cluster(namespace=namespace, idle_timeout=600, **options)
-        else:
-            cluster = api.attach(attach, namespace=namespace)
-        with cluster:
-            if not quiet:
-                where = f"{cluster.namespace}/{cluster.name}"
-                print(f"Cluster {where}: {cluster.dashboard_link}", file=sys.stderr)
-            ds = _api.run(
-                loaded,
-                output,
-                client=cluster.scheduler_address,
-                retry_failed=retry_failed,
-                progress=not quiet,
-            )
-    print_summary(ds)
+            print(text, file=sys.stderr)
+
+    try:
+        with sigterm_as_exit():
+            say("Waiting for the scheduler on Kubernetes.")
+            with (
+                api.cluster(namespace=namespace, idle_timeout=600, **options)
+                if attach is None
+                else api.attach(attach, namespace=namespace)
+            ) as cluster:
+                say(f"Cluster {cluster.namespace}/{cluster.name}: {cluster.dashboard_link}")
+                address = cluster.scheduler_address
+                _api.run(
+                    loaded, output, client=address, retry_failed=retry_failed, progress=not quiet
+                )
+    except (KeyboardInterrupt, SystemExit) as stop:
+        print("Stopped. Finished runs are stored; the same command carries on.", file=sys.stderr)
+        raise SystemExit(getattr(stop, "code", 130)) from None
+    print_summary(_api.open(output, dask=False))
 
 
 @kube.command()
