@@ -10,6 +10,7 @@ import socket
 import subprocess
 import sys
 import tempfile
+import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -22,7 +23,7 @@ from ffpdask.cluster import backlog
 from ffpdask.study import load_study
 
 PARTS = ("worker", "scheduler", "driver")
-TASKS, RUNS, BATCH = 400, 40_000, 10_000
+TASKS, RUNS, BATCH = 300, 100_000, 10_000
 
 
 @contextmanager
@@ -58,15 +59,23 @@ def measure(seeds: int) -> tuple[np.ndarray, np.ndarray, dict[str, float]]:
     """CPU seconds of each of PARTS for a task and for a run, and of a worker for real runs."""
     with tempfile.TemporaryDirectory() as folder, cluster(Path(folder)) as (address, processes):
 
+        def clocks() -> np.ndarray:
+            return np.array([*(sum(each.cpu_times()[:2]) for each in processes), time.monotonic()])
+
         def cost(study: object, batch_size: int | None = None) -> np.ndarray:
             store = Path(tempfile.mkdtemp(dir=folder), "x.zarr")
-            before = np.array([sum(process.cpu_times()[:2]) for process in processes])
+            before = clocks()
             ffpdask.run(study, store, client=address, batch_size=batch_size, progress=False)
-            return np.array([sum(process.cpu_times()[:2]) for process in processes]) - before
+            spent = clocks() - before
+            return (spent - idle * spent[-1])[:-1]
 
-        # Short runs that mostly eject, so that their results compress no better than real ones.
-        quick = {"t_max": 2e3, "system": {"m_giant": 75, "a_ratio": 0.7}}
-        cost(quick | {"seeds": 8})  # imports and compilation
+        quick = {"t_max": 0.01}
+        ffpdask.run(quick | {"seeds": 8}, f"{folder}/warm.zarr", client=address, progress=False)
+        # Dask's housekeeping goes with the time that passes, not with the work, so it is taken off.
+        before = clocks()
+        time.sleep(15)
+        idle = clocks() - before
+        idle /= idle[-1]
         counts = np.array([[TASKS, TASKS], [RUNS / BATCH, RUNS]])
         costs = [cost(quick | {"seeds": TASKS}, 1), cost(quick | {"seeds": RUNS}, BATCH)]
         per_task, per_run = np.linalg.solve(counts, np.array(costs)).clip(0)
