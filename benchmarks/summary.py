@@ -76,7 +76,7 @@ def measure(path: Path, opener: str) -> str:
     seconds, cpu, peak = time.perf_counter() - start, time.process_time() - cpu, peak_bytes()
 
     bare = time.process_time()
-    ds = open_store(path)[["outcome", "energy_error", *READ]]
+    ds = ffpdask.open(path)[["outcome", "energy_error", *READ]]
     for variable in ds.data_vars.values():
         variable.data.map_blocks(lambda block: block[:1, :1, :1].copy()).compute()
     bare = time.process_time() - bare

@@ -2,6 +2,7 @@
 
 import atexit
 import html
+import logging
 import signal
 import threading
 import time
@@ -15,6 +16,7 @@ from distributed import Client
 
 from ffpdask.cluster.clients import connect
 from ffpdask.cluster.driver import Driver
+from ffpdask.cluster.environment import versions
 from ffpdask.cluster.plan import Plan
 from ffpdask.cluster.progress import Progress, State, display
 from ffpdask.store import open_store
@@ -75,6 +77,7 @@ class Campaign:
                 study, self._writer, self._plan, self._stop, self._record, batch_size
             )
             self._record("starting")
+            self._warn_of_other_versions()
             atexit.register(self.cancel)
             threading.Thread(
                 target=self._work, args=(client, workers), name="ffpdask-campaign", daemon=True
@@ -82,6 +85,15 @@ class Campaign:
         except BaseException:
             self._writer.close()
             raise
+
+    def _warn_of_other_versions(self) -> None:
+        ours = versions().items()
+        if self._plan.to_simulate and any(not ours <= e.items() for e in self._writer.provenance):
+            logging.getLogger("ffpdask").warning(
+                "%s holds runs made with other versions of ffpdask, numba or REBOUND. They stay, "
+                "and each run records its own; `ffpdask status` lists them.",
+                self.store,
+            )
 
     def _work(self, client: Client | str | None, workers: int | None) -> None:
         try:

@@ -18,8 +18,11 @@ from ffpdask.errors import FfpdaskError, InputError
 _CONNECT_SECONDS = 15
 _MOST = {"workers": 4096, "batch_size": 1_000_000}
 
+# Dask keeps its last thousand messages for debugging, and ours hold batches of up to a megabyte.
+_FORGETFUL = {"distributed.admin.low-level-log-length": 10}
+
 # Dask's housekeeping serves large graphs, and on a small machine it takes time from the runs.
-_QUIET = {
+_QUIET = _FORGETFUL | {
     "distributed.admin.tick.interval": "500ms",
     "distributed.admin.system-monitor.interval": "5s",
     "distributed.admin.system-monitor.gil.enabled": False,
@@ -103,7 +106,8 @@ def connect(client: Client | str | None, workers: int | None) -> Iterator[Client
 
 def _dial(address: str) -> Client:
     try:
-        return Client(address, set_as_default=False, timeout=_CONNECT_SECONDS)
+        with dask.config.set(_FORGETFUL):
+            return Client(address, set_as_default=False, timeout=_CONNECT_SECONDS)
     except ValueError as error:
         raise InputError(
             f"{address!r} is not a scheduler's address: {error}. Write tcp://HOST:PORT."

@@ -1,5 +1,6 @@
 """The handle, the arguments and the progress display."""
 
+import gc
 import sys
 import threading
 from types import SimpleNamespace
@@ -7,6 +8,8 @@ from types import SimpleNamespace
 import pytest
 
 import ffpdask
+from ffpdask.cluster.backlog import Backlog
+from ffpdask.cluster.batch import Batch
 from ffpdask.cluster.progress import Progress, display
 from tests.cluster.helpers import PATIENCE, run, stored, until
 from tests.store.made import assert_same_bits, command, study
@@ -39,11 +42,13 @@ def test_a_campaign_runs_in_the_background_and_resumes_after_a_cancel(tmp_path, 
     until(lambda: not client.futures and not client.cluster.scheduler.tasks)
 
 
-def test_the_window_of_futures_is_bounded(path, client, toy):
-    most = []
-    toy.watch = lambda _: most.append(len(client.futures))
-    run(study(100), path, client=client, batch_size=5)
-    assert 2 < max(most) <= 12  # Four at a time; Dask forgets released ones a moment later.
+def test_the_window_of_futures_is_bounded_and_batches_are_not_kept(path, client, toy, monkeypatch):
+    out, take = [], Backlog.take
+    monkeypatch.setattr(Backlog, "take", lambda *args: out.append(args[2] + 1) or take(*args))
+    run(study(25), path, client=client, batch_size=1)
+    assert max(out) == 4
+    gc.collect()
+    assert sum(type(thing) is Batch for thing in gc.get_objects()) < 60
 
 
 def test_run_returns_the_dataset_and_logs_plain_lines(path, toy, capsys):
@@ -94,7 +99,7 @@ RUNNING = Progress("running", 500, 2000, rate=250, seconds_left=3725, elapsed=20
         ({}, "500 of 2,000 runs (25%), 250 runs/s, 1:02:05 left"),
         ({"done": 1999, "failed": 3}, "(99%), 3 failed, finishing the longest runs"),
         ({"workers": 0}, "waiting for workers"),
-        ({"seconds_left": None}, "compiles the engine"),
+        ({"seconds_left": None}, "a first use compiles"),
         ({"state": "cancelled", "simulated": 7}, "cancelled after 0:00:20, 7 simulated"),
     ],
 )

@@ -1,5 +1,7 @@
 """Resuming and growing compute only what is new."""
 
+import logging
+
 import pytest
 
 import ffpdask
@@ -59,6 +61,17 @@ def test_seeds_over_several_tiles_and_configurations_that_share_one(tmp_path, cl
     assert progress.simulated == 5 * 590
     assert len(list((tmp_path / "tiled/outcome").glob("c*"))) == 3 * 3
     assert_same_bits(tiled, plain)
+
+
+def test_adding_to_runs_of_another_version_is_pointed_out(path, tmp_path, client, monkeypatch):
+    warnings = []  # Not caplog, whose handler a quiet cluster silences.
+    monkeypatch.setattr(logging.getLogger("ffpdask"), "warning", lambda *a: warnings.append(a[0]))
+    run(study(2), path, client=client)
+    run(study(3), path, client=client)
+    assert not warnings
+    _, ds = run(study(3), fill(tmp_path / "old", study(2)), client=client)
+    assert "other versions" in warnings[0]
+    assert ds.provenance[0, 0].values.tolist() == [1, 1, 2]
 
 
 @pytest.mark.parametrize(
