@@ -94,6 +94,8 @@ class Chart:
         Legend entries for boxes, as label and colour.
     note
         Words shown in the middle of the plot, such as why it is empty.
+    footnote
+        Small words in the plot's lower left corner.
     subject
         What is plotted. A live plot keeps its zoom for as long as this and its axes stay the same.
     """
@@ -107,6 +109,7 @@ class Chart:
     color_scale: ColorScale | None = None
     swatches: Mapping[str, str] = field(default_factory=dict)
     note: str = ""
+    footnote: str = ""
     subject: str = ""
     equal_aspect: bool = False
 

@@ -17,6 +17,7 @@ QUANTITIES = ("v_kick", "v_inf", "t_eject")
 KINDS = ("density", "survival")
 _SURVIVAL_POINTS = 200
 _TAIL_POINTS = 240
+_ENDS = (0.0, 0.005, 1.0)
 
 
 @dataclass(frozen=True)
@@ -33,13 +34,18 @@ class Look:
 
 
 def span(scans: Sequence[Scan], name: str, log: bool) -> tuple[float, float]:
-    """A range that holds every ejection. A linear one starts at zero."""
-    ends = [scan.ask("quantiles", name, (0.0, 1.0))[name].values for scan in scans]
-    found = np.concatenate([np.empty(0), *map(np.ravel, ends)])
-    found = found[found > 0]
-    if not found.size:
-        found = np.array([1e2, 1e6] if name == "t_eject" else [1.0, 30.0])
-    low, high = bin_edges(found.min() if log else 0.0, found.max(), 1, log=log)
+    """A range that reaches the largest value. A linear one starts at zero.
+
+    A logarithmic one leaves out stragglers far below the rest, such as the few planets that are
+    found unbound only at ``t_max``, far out and slow: they would take up half of the axis.
+    """
+    rows = [scan.ask("quantiles", name, _ENDS)[name].values for scan in scans]
+    found = np.concatenate([np.empty((0, len(_ENDS))), *rows])
+    least, bulk, most = found[found[:, -1] > 0].T
+    if not most.size:
+        least = bulk = most = np.array([1e2, 1e6] if name == "t_eject" else [1.0, 30.0])
+    start = least.min() if least.min() > bulk.min() / 2 else 0.9 * bulk.min()
+    low, high = bin_edges(start if log else 0.0, most.max(), 1, log=log)
     return float(low), float(high)
 
 
@@ -63,6 +69,7 @@ def distribution_chart(scans: Sequence[Scan], name: str, look: Look) -> Chart:
         y,
         lines=[*uprights, *curves, *fits],
         note="" if drawn else _why_empty(scans),
+        footnote=_left_out(scans, name, limits[0]),
         subject=" ".join(scan.name for scan in scans[:1]),
     )
 
@@ -121,7 +128,7 @@ def _tails(scan: Scan, name: str, look: Look, limits: tuple[float, float]) -> It
     if not look.tail or name == "t_eject":
         return
     fits = tail_fits(scan, name, limits)
-    largest = scan.ask("quantiles", name, (0.0, 1.0))[name].values[:, 1]
+    largest = scan.ask("quantiles", name, _ENDS)[name].values[:, -1]
     x, listed = fits[name].values, False
     for y, top in zip(fits[look.kind].values, largest, strict=True):
         if (shown := np.isfinite(y) & (x <= top)).any():
@@ -156,6 +163,13 @@ def _y_axis(name: str, look: Look, curves: Sequence[Line]) -> Axis:
         found = any((y > 0).any() for y in heights)
         return Axis.around(label, heights if found else [np.array([1e-3, 1])], log=True)
     return Axis(label, (0.0, Axis.around(label, [*heights, np.zeros(1)]).limits[1]))
+
+
+def _left_out(scans: Sequence[Scan], name: str, low: float) -> str:
+    cut = [s for s in scans if (s.ask("quantiles", name, _ENDS)[name].values[:, 0] < low).any()]
+    counts = [scan.ask("exceedance", name, low) for scan in cut]
+    n = sum(int((count["n"] - count["n_events"]).sum()) for count in counts)
+    return f"← {n:,} more, counted in the totals" if n else ""
 
 
 def _why_empty(scans: Sequence[Scan]) -> str:

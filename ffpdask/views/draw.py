@@ -16,7 +16,6 @@ from bokeh.resources import INLINE
 from ffpdask.views.chart import Chart
 from ffpdask.views.figure import FONT, Columns, finish, layer_data, show
 
-_TOOLBAR = ":host { width: fit-content !important; margin-left: auto; background: #fff; }"
 _BOKEH: dict[str, Any] = {"backend": "bokeh"}
 
 if hv.Store.current_backend not in hv.Store.renderers:  # A script has called no hv.extension.
@@ -115,7 +114,7 @@ class ChartPane(pn.pane.base.Pane):
         fill += " .bk-Canvas { clip-path: inset(-100vh -100vw -100vh 1px); }"
         figure.update(sizing_mode="stretch_width", margin=0, stylesheets=[fill])
         figure.title.visible = False
-        figure.toolbar.update(autohide=True, stylesheets=[_TOOLBAR])
+        figure.toolbar.autohide = True
         ref = (root or figure).ref["id"]
         self._models[ref] = (figure, parent)
         self._shown[ref] = self.object

@@ -119,6 +119,9 @@ def finish(plot: Any, _: object, *, chart: Chart, legend: bool) -> None:
     figure.add_layout(
         models.Label(**middle, name="note", text_align="center", text_color=MUTED, text_font=FONT)
     )
+    corner = models.Label(x=6, y=5, x_units="screen", y_units="screen", name="footnote")
+    corner.update(text_color=MUTED, text_font=FONT, text_font_size="11px")
+    figure.add_layout(corner)
     if chart.color_scale is not None:
         bar = models.ColorBar(color_mapper=models.LinearColorMapper(), width=14, name="colors")
         bar.update(title_text_font_style="normal", title_text_font=FONT)
@@ -167,8 +170,8 @@ def show(figure: models.Plot, chart: Chart, shown: Chart | None) -> None:
             renderer.data_source.data = layers[renderer.name]
     figure.title.text = literal(chart.title)
     for annotation in (*figure.center, *figure.right):
-        if annotation.name == "note":
-            annotation.text = literal(chart.note)
+        if annotation.name in ("note", "footnote"):
+            annotation.text = literal(getattr(chart, annotation.name))
         elif annotation.name == "colors" and (scale := chart.color_scale) is not None:
             low, high = scale.limits
             annotation.color_mapper.update(low=low, high=high, palette=list(scale.palette))

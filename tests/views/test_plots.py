@@ -50,6 +50,17 @@ def test_a_density_is_the_histogram_of_the_runs():
     assert isinstance(figure.x_scale, models.LogScale)
 
 
+def test_a_straggler_is_counted_but_does_not_stretch_the_axis():
+    ds = synthetic.dataset({}, seeds=1000, f_eject=1, t_max=1e9)
+    ds["v_kick"][..., 0] = 0.01
+    figure = render(ds.ffp.plot(log_y=False))
+    ((x, y),) = curves(figure).values()
+    assert x[0] > 2
+    assert x[-1] >= ds["v_kick"].max()
+    assert (y[::2] * np.diff(x)[::2]).sum() == pytest.approx(0.999)
+    assert "1 more" in figure.select_one({"name": "footnote"}).text
+
+
 def test_a_survival_function_counts_the_runs_above_each_point():
     plot = DS.ffp.plot(parameter="e_giant_inner", values=0.3 * 3, kind="survival", log_y=False)
     ((x, y),) = curves(render(plot)).values()
@@ -184,3 +195,12 @@ def test_a_script_can_save_a_plot_without_loading_an_extension(store, tmp_path):
     )
     subprocess.run([sys.executable, "-c", script, store, tmp_path / "plot.html"], check=True)
     assert "v_kick (km/s)" in (tmp_path / "plot.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.slow
+def test_a_replay_plot_has_six_panels_with_units(store):
+    layout = ffpdask.open(store).ffp.plot.replay(value=75, body="saturn")
+    figures = list(render(layout).select({"type": models.Plot}))
+    assert {figure.xaxis.axis_label for figure in figures} == {"x (au)", "time (yr)"}
+    assert len(figures) == 6
+    assert "Orbital energy of saturn" in {figure.title.text for figure in figures}

@@ -84,7 +84,7 @@ TABLE = f"""
   & .tabulator-col-sorter {{ display: none !important; }}
   & [aria-sort="ascending"] .tabulator-col-title::after {{ content: " ↑"; color: {_BLUE}; }}
   & [aria-sort="descending"] .tabulator-col-title::after {{ content: " ↓"; color: {_BLUE}; }}
-  & .tabulator-row.tabulator-selectable:hover {{ background: #f4f6f8 !important; }}
+  & .tabulator-selectable:hover {{ background: #f4f6f8 !important; }}
   & .tabulator-row.tabulator-selected {{ background: #e1f0f9 !important; }}
   & .tabulator .tabulator-footer .tabulator-page {{
     padding: 3px 8px; border-color: #c9d1da; background: #fff; font-size: 12px; }}
