@@ -84,6 +84,26 @@ def test_an_orbit_that_stays_far_out_is_never_skipped():
     assert_identical(*map(finish, runs))
 
 
+def test_skipping_decides_no_nearly_parabolic_orbit_differently():
+    """At the ejection radius these are bound or unbound by less than the giant's tide."""
+    gm, outcomes = G * np.array([1, 0.01, 1e-6]), set()
+    for phase in (0.3, 1.3, 2.3):
+        out, along = np.array([np.cos(phase), np.sin(phase), 0]), np.array([0, 0, 1.0])
+        giant = 5.2 * out, np.sqrt(gm[:2].sum() / 5.2) * np.cross(along, out)
+        for energy in np.linspace(-1.2e-4, 1.2e-4, 81):
+            radial = np.sqrt(2 * (energy + gm.sum() / 50) - 0.4**2)
+            planet = np.array([[50, 0, 0], [radial, 0.4, 0]]) + np.array(giant) / 101
+            x, v = ([np.zeros(3), *pair] for pair in zip(giant, planet, strict=True))
+            skipped, stepped = (
+                finish(begin_at(gm, x, v, [5.2, 5.2], t_max=5000, skip_excursions=on))
+                for on in (True, False)
+            )
+            assert skipped["outcome"] == stepped["outcome"]
+            np.testing.assert_allclose(skipped["t_eject"], stepped["t_eject"], rtol=1e-9)
+            outcomes.add(stepped["outcome"].item())
+    assert outcomes == {Outcome.EJECTED, Outcome.BOUND}
+
+
 def test_a_lasting_moon_ends_as_captured_after_the_stated_orbits():
     gm = G * np.array([1, 0.01, 1e-6])
     giant, moon = np.sqrt(gm[:2].sum() / 5.2), -1.05 * np.sqrt(gm[1] / 0.35)  # retrograde

@@ -14,6 +14,9 @@ HIGHEST_PERICENTRE = 0.3
 WIDEST_PAIR = 0.25
 """The inner pair's greatest apocentre, in ejection radii."""
 
+LEAST_BINDING = 4.0
+"""In units of the pair's greatest tide. An orbit bound by less may yet escape, or only seem to."""
+
 
 @compiled
 def _tide(gm_star: float, gm_inner: float, inner: Vector, outer: Vector) -> float:
@@ -59,9 +62,11 @@ def skip_excursion(run: Record, body: int) -> bool:
     if not (a > 0.0 and a_pair > 0.0 and dot(x, v) > 0.0):
         return False
     q_pair = kepler.pericentre(gm_pair, pair_x, pair_v)
+    width = 2.0 * a_pair - q_pair
     if (
         kepler.pericentre(gm, x, v) > HIGHEST_PERICENTRE * run.r_eject
-        or 2.0 * a_pair - q_pair > WIDEST_PAIR * run.r_eject
+        or width > WIDEST_PAIR * run.r_eject
+        or 0.5 * gm / a < LEAST_BINDING * run.gm[other] * width**2 / norm(x) ** 3
         or (run.collisions and q_pair < run.radius[STAR] + run.radius[other])
     ):
         return False
