@@ -11,6 +11,8 @@ from ffpdask.kube import launch, objects, server
 from ffpdask.kube.settings import Settings
 from tests.kube.conftest import write_kubeconfig
 
+pytestmark = pytest.mark.extras
+
 
 def refusal(capsys, *arguments):
     with pytest.raises(SystemExit) as stop:

@@ -14,6 +14,8 @@ from ffpdask.study import load_study
 from tests.kube.conftest import DEPLOY, deployed
 from tests.kube.schemas import validate
 
+pytestmark = pytest.mark.extras
+
 AWKWARD = ["$(HOME)", "$$x", "a: b #c", "'\"", "`id`; rm", "yes", "n", "1e3", "0o7", "*a", "Müller"]
 
 
