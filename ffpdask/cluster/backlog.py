@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from ffpdask.cluster.batch import Batch, Fresh, Piece, Report, count, split
 from ffpdask.cluster.environment import versions
-from ffpdask.dynamics import LANES
+from ffpdask.dynamics.processor import LANES
 from ffpdask.study import Study
 
 TASK_SECONDS = 1.0

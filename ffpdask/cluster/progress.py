@@ -14,7 +14,7 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
-from ffpdask.dynamics import LANES
+from ffpdask.dynamics.processor import LANES
 
 State = Literal["starting", "running", "finished", "cancelled", "error"]
 

@@ -2,12 +2,12 @@
 
 from typing import TYPE_CHECKING
 
-from ffpdask.dynamics.contract import LANES, MAX_BODIES, Runs, Settings, Systems
+from ffpdask.dynamics.contract import MAX_BODIES, Runs, Settings, Systems
 
 if TYPE_CHECKING:
     from ffpdask.dynamics.runs import LedgerRuns
 
-__all__ = ["LANES", "MAX_BODIES", "Runs", "Settings", "Systems", "start"]
+__all__ = ["MAX_BODIES", "Runs", "Settings", "Systems", "start"]
 
 
 def engine(name: str) -> "type[LedgerRuns]":

@@ -11,8 +11,9 @@ import llvmlite.binding
 import numba
 from llvmlite import ir
 from numba import types
-from numba.core import config
 from numba.extending import intrinsic as typed_intrinsic
+
+from ffpdask.dynamics import processor
 
 Record = Any
 """One element of a structured array, as compiled code sees it."""
@@ -70,12 +71,8 @@ def fingerprint() -> str:
     digest = hashlib.sha256()
     for path in sorted([*here.rglob("*.py"), *(here.parent / n for n in _SHARED_SOURCES)]):
         digest.update(path.read_bytes())
-    processor = getattr(config, "CPU_NAME", None) or llvmlite.binding.get_host_cpu_name()
-    features = getattr(config, "CPU_FEATURES", None)
-    if features is None:
-        features = numba.core.codegen.get_host_cpu_features()
     triple = llvmlite.binding.get_process_triple()
-    digest.update(f"{numba.__version__} {triple} {processor} {features}".encode())
+    digest.update(f"{numba.__version__} {triple} {processor.NAME} {processor.FEATURES}".encode())
     return digest.hexdigest()[:16]
 
 

@@ -10,9 +10,6 @@ import numpy as np
 MAX_BODIES = 8
 STAR, GIANT, PLANET = 0, 1, 2
 
-LANES = 4
-"""How many systems the fast engine advances at once."""
-
 
 @dataclass(frozen=True)
 class Settings:

@@ -6,7 +6,7 @@ import pytest
 from ffpdask.cluster.backlog import Backlog
 from ffpdask.cluster.batch import Fresh, Paused, Report, count, simulate
 from ffpdask.cluster.plan import PREVIEW, Plan
-from ffpdask.dynamics import LANES
+from ffpdask.dynamics.processor import LANES
 from ffpdask.store.files import locate
 from ffpdask.store.writer import Writer
 from tests.cluster import toy as toy_engine

@@ -10,7 +10,8 @@ import time
 import numpy as np
 
 from ffpdask import dynamics
-from ffpdask.dynamics import LANES, Runs
+from ffpdask.dynamics import Runs
+from ffpdask.dynamics.processor import LANES
 from ffpdask.variables import Outcome, blank_results
 from tests.store.made import study
 

@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -46,3 +47,12 @@ def test_a_kernel_runs_with_nowhere_to_cache_it(run_probe, tmp_path):
     (tmp_path / "__pycache__").touch()
     assert run_probe(XDG_CACHE_HOME=str(tmp_path / "__pycache__"))[1] == 0
     assert not list(tmp_path.rglob("*.nbi"))
+
+
+@pytest.mark.slow
+def test_the_engine_is_right_on_a_processor_without_wide_vectors():
+    """AVX-512 takes other code than the rest, so one machine must try both."""
+    tests = Path(__file__).parent
+    command = [sys.executable, "-m", "pytest", "-q", "-k", "not ias15 and not kozai"]
+    command += [tests / "test_classic_problems.py", tests / "test_agreement.py"]
+    subprocess.run(command, env=os.environ | {"NUMBA_CPU_NAME": "generic"}, check=True)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ffpdask.dynamics import fates
 from ffpdask.dynamics.compiling import call, kernel
-from ffpdask.dynamics.contract import LANES, STAR, Settings
+from ffpdask.dynamics.contract import STAR, Settings
 from ffpdask.dynamics.encounters import note_start
 from ffpdask.dynamics.fast.alarms import first_step, load, unload
 from ffpdask.dynamics.fast.attend import attend
@@ -14,6 +14,7 @@ from ffpdask.dynamics.fast.chain import from_ledger
 from ffpdask.dynamics.fast.layout import CHAIN, CHAINS_PER_RUN, PRESENT, new_blocks
 from ffpdask.dynamics.fast.probe import Workshop
 from ffpdask.dynamics.fast.step import stepper
+from ffpdask.dynamics.processor import LANES
 from ffpdask.dynamics.runs import LedgerRuns
 
 _SLICE = 300_000

@@ -8,7 +8,8 @@ giant then keeps its digits, which it would lose as the difference of two 5 au v
 import numpy as np
 
 from ffpdask.dynamics.compiling import compiled
-from ffpdask.dynamics.contract import LANES, MAX_BODIES
+from ffpdask.dynamics.contract import MAX_BODIES
+from ffpdask.dynamics.processor import LANES
 
 _LINKS = MAX_BODIES - 1
 _PAIRS = MAX_BODIES * _LINKS // 2

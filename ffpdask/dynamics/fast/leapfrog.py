@@ -14,9 +14,9 @@ from typing import Self
 
 import numpy as np
 
-from ffpdask.dynamics.contract import LANES
 from ffpdask.dynamics.fast.layout import pairs
 from ffpdask.dynamics.fast.simd import Fields, Pack, keep_order, total
+from ffpdask.dynamics.processor import AVX512, LANES
 
 Vector = list[Pack]
 
@@ -62,9 +62,8 @@ def _record(**shapes: tuple[int, ...]) -> np.dtype:
 def track_record(n: int) -> np.dtype:
     """One leapfrog sequence: its state, its substep, and what one stage leaves for the next."""
     links, each_pair = (n - 1, 3), (len(pairs(n)),)
-    return _record(
-        x=links, v=links, t=(), w=(), h=(), drift_dt=(), kick_dt=(), r=each_pair, strength=each_pair
-    )
+    pairwise = dict.fromkeys(["r", *["inverse"] * AVX512, "strength"], each_pair)
+    return _record(x=links, v=links, t=(), w=(), h=(), drift_dt=(), kick_dt=(), **pairwise)
 
 
 def system_record(n: int) -> np.dtype:
@@ -124,22 +123,26 @@ def drift(track: Fields, n: int) -> None:
         for axis in range(3):
             track["x", link, axis] = moved[link][axis]
     track["t"] += dt
-    for k, distance in enumerate(distances(moved)):
-        track["r", k] = distance
+    for k, square in enumerate([dot(x, x) for x in across_pairs(moved)]):
+        if AVX512:
+            track["inverse", k] = inverse = square.inverse_root()
+            track["r", k] = square * inverse
+        else:
+            track["r", k] = square.sqrt()
 
 
 def weigh(track: Fields, system: Fields, n: int) -> None:
     """Find the kick's span of time, dt = h / Omega, and each pair's dt / r³."""
     every_pair = range(len(pairs(n)))
     r, weight = [track["r", k] for k in every_pair], [system["weight", k] for k in every_pair]
-    if n == 3:  # the divider is the busiest unit, and here one division can do for four
+    if n == 3 and not AVX512:  # the divider is the busiest unit, and one division can do for four
         others = [r[1] * r[2], r[0] * r[2], r[0] * r[1]]
         product, numerator = r[0] * others[0], dot(weight, others)
         shared = 1.0 / (product * numerator)
         inverse = [(other * numerator) * shared for other in others]
         dt = track["h"] * (product * product) * shared
     else:
-        inverse = [1.0 / distance for distance in r]
+        inverse = [track["inverse", k] if AVX512 else 1.0 / r[k] for k in every_pair]
         dt = track["h"] / dot(weight, inverse)
     track["kick_dt"] = dt
     for k, i in enumerate(inverse):

@@ -7,8 +7,8 @@ import math
 from typing import NamedTuple
 
 from ffpdask.dynamics.compiling import Record, call, compiled
-from ffpdask.dynamics.contract import LANES
 from ffpdask.dynamics.fast.chain import between, copy_chain, load_state, load_system, read_state
+from ffpdask.dynamics.processor import LANES
 from ffpdask.dynamics.vectors import dot, norm
 
 
@@ -45,8 +45,8 @@ def _excess(chain: Record, event: Event) -> float:
 def locate(run: Record, shop: Workshop, step: Record, event: Event, rounds: int) -> float:
     """Find the first ``event`` in a step: fill ``shop.found``, and return the length up to it.
 
-    Each round narrows the bracket fourfold, and interpolation then squares the precision. The
-    first lane of the probes is left holding the shortened step.
+    Each round divides the bracket among the lanes, and interpolation then squares the precision.
+    The first lane of the probes is left holding the shortened step.
     """
     probes, found = shop.probes, shop.found
     copy_chain(step, found)

@@ -13,7 +13,7 @@ import numpy as np
 from llvmlite import ir
 from numba.core import cgutils
 
-from ffpdask.dynamics.contract import LANES
+from ffpdask.dynamics.processor import LANES
 
 _INDEX = ir.IntType(64)
 _PACK = ir.VectorType(ir.DoubleType(), LANES)
@@ -99,6 +99,16 @@ class Pack:
 
     def sqrt(self) -> "Pack":
         return self._intrinsic("sqrt", self.value)
+
+    def inverse_root(self) -> "Pack":
+        """1 / sqrt of positive, finite numbers, to round-off. It needs AVX-512, and no divider."""
+        mask = ir.IntType(LANES)
+        signature = ir.FunctionType(_PACK, [_PACK, _PACK, mask])
+        name = "llvm.x86.avx512.rsqrt14.pd.512"
+        function = cgutils.get_or_insert_function(self.builder.module, signature, name)
+        guess = Pack(self.builder, self.builder.call(function, [self.value, self.value, mask(-1)]))
+        miss = 1.0 - (self * guess) * guess  # under 2^-13, so the next term is under 2^-53
+        return guess + (guess * miss) * (0.5 + miss * (0.375 + miss * 0.3125))
 
     def at_least(self, other: "Pack | float") -> "Pack":
         """The larger of the two; ``other`` where this is NaN."""
