@@ -57,7 +57,7 @@ def tune_heyoka(study: Study, seeds: np.ndarray) -> tuple[float, int]:
         if (errors(heyoka_peer.run(systems, 2e4, tolerance, 1)) >= 1.5 * ours).all():
             break
     cost = {}
-    for vectors in (1, 2):
+    for vectors in (1, 2, 4):
         trial = heyoka_peer.run(systems, 2e3, tolerance, vectors)
         cost[vectors] = trial["seconds"].sum() / trial["t_end"].sum()
     return tolerance, min(cost, key=cost.__getitem__)

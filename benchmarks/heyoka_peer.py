@@ -19,7 +19,7 @@ STEPS_BETWEEN_LOOKS = 96
 def run(systems: Systems, t_max: float, tolerance: float, vectors: int) -> dict[str, np.ndarray]:
     """Each run's CPU time, duration and energy error. All must have the same three masses.
 
-    A batch is ``vectors`` times as wide as the processor's SIMD registers.
+    A batch is ``vectors`` times as wide as heyoka recommends for the processor.
     """
     ledgers = from_systems(systems, Settings(t_max=t_max))
     gm, r_eject = ledgers["gm"][0, :3], ledgers["r_eject"][0]
@@ -30,6 +30,7 @@ def run(systems: Systems, t_max: float, tolerance: float, vectors: int) -> dict[
         np.tile(starts[0], (lanes, 1)).T.copy(),
         tol=tolerance,
         fast_math=True,
+        force_avx512=vectors > 1,  # which it otherwise avoids on Intel processors
     )
     seconds, t_end, ends = np.zeros(len(starts)), np.zeros(len(starts)), starts.copy()
     tenant, free, waiting = np.full(lanes, -1), np.ones(lanes, bool), iter(range(len(starts)))
