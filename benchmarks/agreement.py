@@ -3,8 +3,9 @@
     python benchmarks/agreement.py [--effort 1]            # away from the paper's grid
     python benchmarks/agreement.py --paper [--effort 1]    # where we disagree with the paper
 
-The last column is the least of the probabilities from Fisher's test of each outcome's share and
-the KS test of each variable, times their number. It exits with 1 if any is below 0.001.
+Speeds and times are means over the ejections. The last column is the least of the probabilities
+from Fisher's test of each outcome's share and the KS test of each variable, times their number.
+It exits with 1 if any is below 0.001.
 """
 
 import argparse
@@ -24,6 +25,7 @@ from ensembles import (
 )
 from scipy import stats
 
+from ffpdask.analysis.formats import with_error
 from ffpdask.variables import Outcome
 
 Case = tuple[dict[str, Any], int]  # a study, and its seeds for IAS15
@@ -47,11 +49,15 @@ OFF_GRID: dict[str, Case] = {
     "five bodies": (FIVE_BODIES | {"t_max": 2000}, 200),
 }
 PAPER: dict[str, Case] = {
-    "e_giant_inner 0.9": three(1e6, 60, e_giant=0.9),
-    "e_giant_outer 0.9": three(1e6, 60, e_giant=0.9, a_ratio=1.2),
-    "e_planet_inner 0.9": three(5e4, 60, e_planet=0.9),
-    "e_planet_outer 0.9": three(2e5, 100, e_planet=0.9, a_ratio=1.2),
+    "e_giant_inner 0.9": three(1e6, 80, e_giant=0.9),
+    "e_giant_outer 0.9": three(1e6, 80, e_giant=0.9, a_ratio=1.2),
+    "e_planet_inner 0.9": three(1e5, 80, e_planet=0.9),
+    "e_planet_outer 0.9": three(1e5, 120, e_planet=0.9, a_ratio=1.2),
+    "m_giant 75": three(1e6, 2000, m_giant=75, a_ratio=0.9),
+    "a_ratio 0.7": three(1e6, 400, a_ratio=0.7),
+    "a_ratio 1.5": three(1e6, 200, a_ratio=1.5),
 }
+MEANS = ("v_inf", "v_kick", "t_eject")
 COMPARED = "v_inf v_kick t_eject r_min_star r_min_giant a_final_planet e_final_planet n_encounters"
 
 
@@ -72,19 +78,17 @@ def least_probability(first: Results, second: Results) -> float:
 
 
 def cells(results: Results) -> list[str]:
-    shares = mean_and_error((results["outcome"] == Outcome.EJECTED).astype(float))
-    speeds, times = mean_and_error(results["v_inf"]), mean_and_error(results["t_eject"])
-    return [
-        f"{mean:.3g} ± {error:.1g}" if mean > 0 else "–" for mean, error in (shares, speeds, times)
-    ]
+    ejected = (results["outcome"] == Outcome.EJECTED).astype(float)
+    columns = [ejected, *(results[name] for name in MEANS)]
+    return [with_error(*mean_and_error(column)) for column in columns]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--paper", action="store_true")
-    parser.add_argument("--effort", type=float, default=1.0, help="1 takes about ten minutes")
+    parser.add_argument("--effort", type=float, default=1.0, help="1 takes under half an hour")
     args = parser.parse_args()
-    print_header("case", "t_max", "engine", "seeds", "f_eject", "mean v_inf", "mean t_eject", "p")
+    print_header("case", "t_max", "engine", "seeds", "f_eject", *MEANS, "p")
     worst = 1.0
     for name, (study, seeds) in (PAPER if args.paper else OFF_GRID).items():
         seeds = int(seeds * args.effort)

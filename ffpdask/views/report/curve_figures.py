@@ -17,6 +17,8 @@ from ffpdask.views.style import ACCENT, INK, axis_label, sequence
 _NO_EJECTIONS = "no ejections"
 _GUIDES = 4
 _MOST_SHADED = 4
+_EDGE = 20
+"""With so many events in its last two bins, a sample ends at an edge and not by chance."""
 
 
 def distributions(scan: Scan) -> Figure:
@@ -61,9 +63,10 @@ def _histogram(ax: Axes, row: xr.Dataset, color: str, *, steps: bool, log: bool)
     if steps:
         ax.stairs(y + error, edges, baseline=y - error, color=color, fill=True, alpha=0.15, lw=0)
     if log and y.any():
-        # Gaps within a sparse tail stay gaps, but the curve comes down where the sample ends.
+        # A sparse tail has gaps and just stops. The curve comes down only at a real edge.
         last = np.flatnonzero(y)[-1]
-        y[:last][y[:last] == 0] = np.nan
+        gaps = y[:last] if row["n_events"].values[: last + 1][-2:].sum() >= _EDGE else y
+        gaps[gaps == 0] = np.nan
     if steps:
         ax.stairs(y, edges, baseline=None, color=color, lw=0.9)
     else:

@@ -23,6 +23,7 @@ from ffpdask.views.style import ACCENT, CATEGORIES, INK, axis_label, sequence
 MEANS = tuple(f"mean_{name}" for name in PANELS)
 OVERVIEW = ("f_eject", *MEANS)
 _MARKERS = "os^Dv<>pPX"
+_POOR_FIT = 1e-3
 
 
 def means(scan: Scan, columns: Sequence[str] = OVERVIEW) -> Figure:
@@ -114,6 +115,7 @@ def _power_law(ax: Axes, fit: xr.Dataset) -> None:
     x = np.geomspace(used.min(), used.max())
     line = float(fit["amplitude"]) * x**slope
     text = with_error(slope, float(fit["slope_err"])).replace("-", "−")
+    text += "\n(a poor fit)" * bool(fit["p_value"] < _POOR_FIT)
     ax.plot(x, line, color=ACCENT, label=f"slope {text}")
     if np.isfinite(predicted):
         pivot = np.sqrt(x[0] * x[-1])
