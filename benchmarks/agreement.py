@@ -39,7 +39,8 @@ OFF_GRID: dict[str, Case] = {
     "m_star 0.1": three(5000, 600, m_star=0.1, m_giant=3),
     "a_giant 0.1": three(8, 400, a_giant=0.1),
     "a_giant 100": three(2.5e5, 400, a_giant=100),
-    "equal masses": three(3000, 400, m_planet=10),
+    "equal masses": three(3000, 2000, m_planet=10),
+    "equal, heavy": three(3000, 400, m_planet=50, m_giant=50),
     "test particle": three(3000, 400, m_planet=0),
     "retrograde": three(2000, 300, inc_planet=175, m_giant=50, e_planet=0.2),
     "70°": three(2000, 300, inc_planet=70, m_giant=50),
@@ -85,12 +86,14 @@ def cells(results: Results) -> list[str]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("cases", nargs="*", metavar="CASE", help="only these")
     parser.add_argument("--paper", action="store_true")
     parser.add_argument("--effort", type=float, default=1.0, help="1 takes under half an hour")
     args = parser.parse_args()
     print_header("case", "t_max", "engine", "seeds", "f_eject", *MEANS, "p")
     worst = 1.0
-    for name, (study, seeds) in (PAPER if args.paper else OFF_GRID).items():
+    for name in args.cases or (PAPER if args.paper else OFF_GRID):
+        study, seeds = (OFF_GRID | PAPER)[name]
         seeds = int(seeds * args.effort)
         ias15 = simulate(configure(study, engine="ias15"), np.arange(seeds))
         fast = simulate(configure(study), seeds + np.arange(10 * seeds))
