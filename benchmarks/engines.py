@@ -31,14 +31,17 @@ from ensembles import (
 T_MAX = 1e6
 Study = dict[str, Any]
 
-# Each case's system, and its seeds for the fast engine and for heyoka.
-CASES: dict[str, tuple[dict[str, float], int, int]] = {
-    "a_ratio=0.8": ({"a_ratio": 0.8}, 10_000, 2000),
-    "a_ratio=0.9": ({}, 10_000, 2000),
-    "m_giant=1": ({"m_giant": 1}, 400, 120),
-    "m_giant=75": ({"m_giant": 75}, 20_000, 5000),
-    "e_planet=0.9": ({"a_ratio": 0.8, "e_planet": 0.9}, 600, 200),
-    "e_giant=0.9": ({"a_ratio": 0.8, "e_giant": 0.9}, 2000, 250),
+SEEDS = 10_000
+"""As in the paper. With far fewer, one long run can leave the other lanes idle at length."""
+
+# Each case's system, and its seeds for heyoka.
+CASES: dict[str, tuple[dict[str, float], int]] = {
+    "a_ratio=0.8": ({"a_ratio": 0.8}, 4000),
+    "a_ratio=0.9": ({}, 4000),
+    "m_giant=1": ({"m_giant": 1}, 200),
+    "m_giant=75": ({"m_giant": 75}, 10_000),
+    "e_planet=0.9": ({"a_ratio": 0.8, "e_planet": 0.9}, 300),
+    "e_giant=0.9": ({"a_ratio": 0.8, "e_giant": 0.9}, 500),
 }
 MORE_BODIES = {"four": FOUR_BODIES, "five": FIVE_BODIES}
 IAS15_SECONDS = 100
@@ -51,10 +54,10 @@ def errors(results: Results) -> np.ndarray:
 
 def tune_heyoka(study: Study, seeds: np.ndarray) -> tuple[float, int]:
     """The tightest tolerance at which its errors are no smaller than ours; its best batch size."""
-    pilot = configure(study, t_max=2e4)
+    pilot = configure(study)
     ours, systems = errors(simulate(pilot, seeds)), pilot.systems(seeds)
     for tolerance in TOLERANCES:
-        if (errors(heyoka_peer.run(systems, 2e4, tolerance, 1)) >= 1.5 * ours).all():
+        if (errors(heyoka_peer.run(systems, T_MAX, tolerance, 1)) >= 1.5 * ours).all():
             break
     cost = {}
     for vectors in (1, 2, 4):
@@ -87,13 +90,13 @@ def staying(run: Callable[[float], Results], years: float) -> float:
 
 def compare(name: str, effort: float) -> dict[str, tuple[float, ...]]:
     """Print a case's rows, and return each peer's three ratios."""
-    system, n_fast, n_heyoka = CASES[name]
+    system, n_heyoka = CASES[name]
     study: Study = {"system": system, "t_max": T_MAX}
-    fast = simulate(configure(study), np.arange(int(n_fast * effort)))
+    fast = simulate(configure(study), np.arange(int(SEEDS * effort)))
     early = fast["ended_early"] > 0
     rest, stayers = np.flatnonzero(~early), np.flatnonzero(early)[:48]
     fast_rest = {key: values[rest] for key, values in fast.items()}
-    tolerance, vectors = tune_heyoka(study, rest[:100])
+    tolerance, vectors = tune_heyoka(study, rest[:64])
 
     def heyoka(seeds: np.ndarray, years: float) -> Results:
         return heyoka_peer.run(configure(study).systems(seeds), years, tolerance, vectors)
