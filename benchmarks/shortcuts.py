@@ -14,8 +14,8 @@ from ffpdask.dynamics import start
 from ffpdask.variables import EarlyEnding, Outcome
 
 CASES = {
-    "a_ratio 0.8, 1 Myr": {"system": {"a_ratio": 0.8}},
-    "e_giant 0.9, 5 kyr": {"system": {"a_ratio": 0.8, "e_giant": 0.9}, "t_max": 5000},
+    "a_ratio 0.8": ({"system": {"a_ratio": 0.8}}, 160_000),
+    "e_giant 0.9": ({"system": {"a_ratio": 0.8, "e_giant": 0.9}}, 30_000),
 }
 VARIANTS = {"accuracy = 100": {"accuracy": 100}, "shortcuts = false": {"shortcuts": False}}
 STATISTICS = (
@@ -36,10 +36,10 @@ def summarise(results: Results, rows: np.ndarray) -> np.ndarray:
 
 
 def statistics(effort: float) -> None:
-    seeds = np.arange(int(40_000 * effort))
     rng = np.random.default_rng(0)
-    print_header(f"shift in % ({len(seeds):,} seeds)", "variant", *STATISTICS, "time")
-    for name, study in CASES.items():
+    print_header("shift in %", "seeds", "variant", *STATISTICS, "time")
+    for name, (study, count) in CASES.items():
+        seeds = np.arange(int(count * effort))
         default = simulate(configure(study), seeds)
         for label, changes in VARIANTS.items():
             variant = simulate(configure(study, **changes), seeds)
@@ -47,7 +47,8 @@ def statistics(effort: float) -> None:
             shifts = [summarise(variant, s) / summarise(default, s) - 1 for s in samples]
             pairs = zip(100 * shifts[0], 100 * np.std(shifts[1:], axis=0), strict=True)
             cost = variant["seconds"].sum() / default["seconds"].sum()
-            print_row(name, label, *(f"{s:+.2f} ± {e:.2f}" for s, e in pairs), f"{cost:.1f}×")
+            cells = (f"{shift:+.2f} ± {error:.2f}" for shift, error in pairs)
+            print_row(name, len(seeds), label, *cells, f"{cost:.1f}×")
 
 
 def jacobi_constant(ledgers: np.ndarray) -> np.ndarray:
@@ -103,7 +104,7 @@ def main() -> None:
     parts = {part.__name__: part for part in (statistics, jacobi, moons)}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("parts", nargs="*", default=list(parts))
-    parser.add_argument("--effort", type=float, default=1.0, help="1 takes about 25 minutes")
+    parser.add_argument("--effort", type=float, default=1.0, help="1 takes about 35 minutes")
     args = parser.parse_args()
     for name in args.parts:
         parts[name](args.effort)

@@ -68,8 +68,8 @@ def kaplan_meier_of_pieces(pieces: Iterable[tuple[np.ndarray, np.ndarray]]) -> K
             bits = (times.view(np.int64) + (1 << (_DROPPED_BITS - 1))) >> _DROPPED_BITS
             times = (bits << _DROPPED_BITS).view(np.float64)
         times, where = np.unique(times, return_inverse=True)
-        events = np.bincount(where, np.r_[events, ejected], len(times))
-        ends = np.bincount(where, np.r_[ends, np.ones(len(time))], len(times))
+        events = np.bincount(where, np.r_[events, ejected], len(times)).astype(float)
+        ends = np.bincount(where, np.r_[ends, np.ones(len(time))], len(times)).astype(float)
     at_risk = np.cumsum(ends[::-1])[::-1]
     times, at_risk, events = (x[events > 0] for x in (times, at_risk, events))
     remaining = np.cumprod(1 - events / at_risk)

@@ -6,6 +6,7 @@ import platform
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from importlib.metadata import version
+from typing import Any
 
 import dask
 from dask.system import CPU_COUNT
@@ -135,7 +136,7 @@ def _check_versions(client: Client) -> None:
     ours = {name: environment()[name] for name in MUST_MATCH}
     ours |= {"distributed": version("distributed"), "python": _minor(platform.python_version())}
     try:
-        found = client.get_versions(packages=list(MUST_MATCH))
+        found: Any = client.get_versions(packages=list(MUST_MATCH))
     except (OSError, RuntimeError) as error:
         raise lost_scheduler() from error
     workers = {f"The worker at {address}": info for address, info in found["workers"].items()}

@@ -219,4 +219,5 @@ def _on_loop(
     async def result() -> Any:
         return await begin()
 
-    return asyncio.run_coroutine_threadsafe(result(), client.loop.asyncio_loop)
+    loop: Any = client.loop
+    return asyncio.run_coroutine_threadsafe(result(), loop.asyncio_loop)

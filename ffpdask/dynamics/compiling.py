@@ -30,8 +30,8 @@ intrinsic: Any = typed_intrinsic
 
 def compiled(function: Function) -> Function:
     """Compile a function that only other compiled code calls."""
-    options = _OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    dispatcher = numba.njit(**options)(function)
+    options: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    dispatcher: Any = numba.njit(**options)(function)
     # numba would compile another copy for each constant passed in, and take twice as long.
     template = dispatcher.get_call_template
     dispatcher.get_call_template = lambda args, kws: template(

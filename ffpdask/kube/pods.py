@@ -70,7 +70,7 @@ def runner(
     if secret:
         container["envFrom"] = [{"secretRef": {"name": secret}}]
     wait = ["python", "-m", "ffpdask.kube.wait", address]
-    pod = _pod(settings, container) | {
+    pod: Spec = _pod(settings, container) | {
         "initContainers": [_container("wait-for-scheduler", settings, wait, cpu=1)],
         "restartPolicy": "OnFailure",
         "terminationGracePeriodSeconds": 60,

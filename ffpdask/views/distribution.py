@@ -36,15 +36,16 @@ class Look:
 def span(scans: Sequence[Scan], name: str, log: bool) -> tuple[float, float]:
     """A range that reaches the largest value. A linear one starts at zero.
 
-    A logarithmic one leaves out stragglers far below the rest, such as the few planets that are
-    found unbound only at ``t_max``, far out and slow: they would take up half of the axis.
+    A logarithmic one for ``v_inf`` leaves out the few planets that barely escape, whose speeds
+    reach toward zero and would take up half of the axis.
     """
     rows = [scan.ask("quantiles", name, _ENDS)[name].values for scan in scans]
     found = np.concatenate([np.empty((0, len(_ENDS))), *rows])
     least, bulk, most = found[found[:, -1] > 0].T
     if not most.size:
         least = bulk = most = np.array([1e2, 1e6] if name == "t_eject" else [1.0, 30.0])
-    start = least.min() if least.min() > bulk.min() / 2 else 0.9 * bulk.min()
+    stragglers = name == "v_inf" and least.min() < bulk.min() / 2
+    start = 0.9 * bulk.min() if stragglers else least.min()
     low, high = bin_edges(start if log else 0.0, most.max(), 1, log=log)
     return float(low), float(high)
 

@@ -177,8 +177,8 @@ def show(figure: models.Plot, chart: Chart, shown: Chart | None) -> None:
             annotation.color_mapper.update(low=low, high=high, palette=list(scale.palette))
             annotation.title = literal(scale.label)
     same_subject = shown is not None and shown.subject == chart.subject
-    _show_axis(figure, "x", chart.x, shown and shown.x, same_subject)
-    _show_axis(figure, "y", chart.y, shown and shown.y, same_subject)
+    _show_axis(figure, "x", chart.x, shown.x if shown else None, same_subject)
+    _show_axis(figure, "y", chart.y, shown.y if shown else None, same_subject)
 
 
 def _show_axis(

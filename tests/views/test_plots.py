@@ -52,11 +52,12 @@ def test_a_density_is_the_histogram_of_the_runs():
 
 def test_a_straggler_is_counted_but_does_not_stretch_the_axis():
     ds = synthetic.dataset({}, seeds=1000, f_eject=1, t_max=1e9)
-    ds["v_kick"][..., 0] = 0.01
-    figure = render(ds.ffp.plot(log_y=False))
+    ds["v_inf"][...] = 3 + ds["v_inf"]
+    ds["v_inf"][..., 0] = 0.01
+    figure = render(ds.ffp.plot("v_inf", log_y=False))
     ((x, y),) = curves(figure).values()
     assert x[0] > 2
-    assert x[-1] >= ds["v_kick"].max()
+    assert x[-1] >= ds["v_inf"].max()
     assert (y[::2] * np.diff(x)[::2]).sum() == pytest.approx(0.999)
     assert "1 more" in figure.select_one({"name": "footnote"}).text
 

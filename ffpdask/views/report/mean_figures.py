@@ -1,6 +1,7 @@
 """Figures with a point for each value of a scan."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -131,5 +132,5 @@ def _make_room_for_legend(ax: Axes, y: np.ndarray) -> None:
         ax.set_ylim(top=high * (high / low) ** 0.22 if log_y else high + 0.22 * (high - low))
         finish(ax, log_x=True, log_y=log_y)
         ends = y[np.isfinite(y)][[0, -1]]
-        corner = "upper left" if ends[0] < ends[1] else "upper right"
+        corner: Any = "upper left" if ends[0] < ends[1] else "upper right"
         ax.legend(loc=corner, handlelength=1.6, labelspacing=0.1, borderaxespad=0.5)

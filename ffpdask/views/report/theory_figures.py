@@ -23,8 +23,8 @@ def kozai(result: xr.Dataset) -> Figure:
     for shown, face, label in ((secular, None, "runs"), (~secular, "white", "runs, cut short")):
         if (shown := shown & np.isfinite(middle)).any():
             spread = np.array([middle - low, high - middle])[:, shown]
-            style = {"fmt": "o", "c": CATEGORIES[0], "mfc": face, "lw": 0.8, "zorder": 3}
-            ax.errorbar(x[shown], middle[shown], spread, label=label, **style)
+            points = x[shown], middle[shown], spread
+            ax.errorbar(*points, fmt="o", c=CATEGORIES[0], mfc=face, lw=0.8, zorder=3, label=label)
     ax.set(xlabel="initial mutual inclination (deg)", ylabel="highest eccentricity")
     ax.set(xticks=np.linspace(0, angles[-1], 7), ylim=(-0.04, 1.06))
     ax.legend()
