@@ -116,19 +116,21 @@ def test_selecting_computes_nothing(further):
 def test_memory_does_not_grow_with_one_configuration(monkeypatch):
     monkeypatch.setattr(sample, "PIECE", 50_000)
     monkeypatch.setattr(estimates, "_SORTED_AT_ONCE", 50_000)
-    n = 2_000_000
-    speeds = dask.array.random.default_rng(0).lognormal(size=n, chunks=50_000)
-    ejected = dask.array.ones(n, dtype="int8", chunks=50_000)
-    huge = xr.Dataset(
-        {"outcome": ("seed", ejected), "v_inf": ("seed", speeds)}, {"seed": pd.RangeIndex(n)}
-    )
-    huge.isel(seed=slice(9)).ffp.summary(energy_cut=None)
-    tracemalloc.start()
-    row = huge.ffp.summary(energy_cut=None)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert row["median_v_inf"] == np.median(speeds.compute())
-    assert peak < 0.6 * speeds.nbytes
+
+    def peak(n):
+        speeds = dask.array.random.default_rng(0).lognormal(size=n, chunks=50_000)
+        ejected = dask.array.ones(n, dtype="int8", chunks=50_000)
+        data = {"outcome": ("seed", ejected), "v_inf": ("seed", speeds)}
+        huge = xr.Dataset(data, {"seed": pd.RangeIndex(n)})
+        tracemalloc.start()
+        row = huge.ffp.summary(energy_cut=None)
+        most = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        assert row["median_v_inf"] == np.median(speeds.compute())
+        return most
+
+    peak(100_000)  # Imports.
+    assert peak(2_200_000) - peak(200_000) < 2_000_000  # A byte a run; the speeds alone take eight.
 
 
 def test_scaling_recovers_the_law_and_knows_the_theory(ds):

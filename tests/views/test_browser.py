@@ -15,7 +15,7 @@ from tests.views.stores import HOSTILE
 pytestmark = pytest.mark.slow
 
 DARK, MIDDLE, LIGHT = sequence(3)
-CLIPPED = "cells => cells.filter(c => c.scrollWidth > c.clientWidth + 1).map(c => c.innerText)"
+CLIPPED = "cells => cells.some(c => c.scrollWidth > c.clientWidth + 1 && c.innerText.trim())"
 
 
 @pytest.fixture(scope="module")

@@ -72,6 +72,7 @@ def test_the_dashboard_and_a_plot_show_inline(browser, store, tmp_path):
         visit.sees("grid[e_giant=0.4]")
         visit.until(lambda: visit.plots().count() == 0)
 
+        visit.page.evaluate("jupyterapp.shell.currentWidget.content.activeCellIndex = 1")
         visit.page.evaluate(NEXT_CELL)
         visit.drawn(ACCENT)
         # In a notebook Panel asks its CDN for a few stylesheets. They do not resolve here.
