@@ -2,6 +2,7 @@
 
 import contextlib
 import gc
+import logging
 import secrets
 import socket
 import sys
@@ -10,6 +11,7 @@ from pathlib import Path
 
 import panel as pn
 from tornado.web import RequestHandler
+from tornado.websocket import WebSocketClosedError
 
 from ffpdask.errors import InputError
 from ffpdask.views.dashboard.access import allowed_origins
@@ -64,6 +66,8 @@ def serve(
             f"Cannot listen on {address} port {port}: {error.strerror or error}. "
             "Choose another with --port or --address; --port 0 takes any free port."
         ) from None
+    for name in ("asyncio", "bokeh.server.views.ws", "panel.io.document"):
+        logging.getLogger(name).addFilter(_worth_logging)
     pn.extension("tabulator")
     # The first visitor should not wait for imports, nor for the first scan to be read.
     rehearsal = Dashboard(feed).layout
@@ -76,13 +80,17 @@ def serve(
     server.io_loop.start()
 
 
+def _worth_logging(record: logging.LogRecord) -> bool:
+    """A visitor who closes the page in the middle of an update is no fault."""
+    closed = record.exc_info is not None and isinstance(record.exc_info[1], WebSocketClosedError)
+    return not closed and "as connection was closed" not in record.getMessage()
+
+
 def _send_at_once() -> None:
     """An update is many small frames, and Nagle's algorithm would hold some back for 40 ms."""
     session = getattr(pn.state.curdoc and pn.state.curdoc.session_context, "session", None)
     for connection in getattr(session, "_subscribed_connections", ()):
-        with contextlib.suppress(
-            AttributeError, AssertionError
-        ):  # It has closed, or Bokeh changed.
+        with contextlib.suppress(AttributeError, AssertionError):  # Closed, or Bokeh has changed.
             connection._socket.set_nodelay(True)
 
 
