@@ -4,6 +4,8 @@ theme:
   name: readthedocs
   highlightjs: false  # it would come from another host
 
+extra_css: [tables.css]
+
 nav:
   - index.md
   - Simulating: [study.md, priors.md, catalogues.md, presets.md, running.md, kubernetes.md]
