@@ -82,7 +82,7 @@ def serve(
 
 def _worth_logging(record: logging.LogRecord) -> bool:
     """A visitor who closes the page in the middle of an update is no fault."""
-    closed = record.exc_info is not None and isinstance(record.exc_info[1], WebSocketClosedError)
+    closed = record.exc_info and isinstance(record.exc_info[1], WebSocketClosedError)
     return not closed and "as connection was closed" not in record.getMessage()
 
 
