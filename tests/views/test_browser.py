@@ -103,7 +103,8 @@ def test_every_view_is_drawn_and_fits_both_widths(browser, url):
         "Distributions": (3, DARK, "95% interval"),
     }
     with Visit(browser, url + "?view=scaling") as visit:
-        cells = visit.page.locator(".tabulator-cell, .tabulator-col-title, .scroll, .bk-btn")
+        table_parts = ".tabulator-tableholder, .tabulator-cell, .tabulator-col-title"
+        cells = visit.page.locator(f"{table_parts}, .scroll, .bk-btn")
         for name, (plots, color, text) in views.items():
             visit.press(name)
             visit.sees(text)

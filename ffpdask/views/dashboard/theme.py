@@ -81,6 +81,11 @@ TABLE = f"""
                             font-weight: 400; }}
   & .tabulator-footer:has(.tabulator-pages > :only-child) {{ display: none; }}
   & .tabulator-col-title sub {{ line-height: 0; }}
+  /* Columns keep their pixels when the window is resized, which would hide the last ones. */
+  & .tabulator-table {{ width: 100%; }}
+  & .tabulator-headers, & .tabulator-row {{ display: flex !important; }}
+  & .tabulator-col, & .tabulator-cell {{ flex: 1 1 auto; }}
+  & .tabulator-col-resize-handle {{ flex: none; }}
   & .tabulator-col-sorter {{ display: none !important; }}
   & [aria-sort="ascending"] .tabulator-col-title::after {{ content: " ↑"; color: {_BLUE}; }}
   & [aria-sort="descending"] .tabulator-col-title::after {{ content: " ↓"; color: {_BLUE}; }}
