@@ -9,6 +9,7 @@ from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 
+from ffpdask.dynamics import processor
 from ffpdask.errors import FfpdaskError
 
 MUST_MATCH = ("ffpdask", "numba", "rebound")
@@ -45,12 +46,10 @@ def _engine_source() -> str:
 
 
 def _processor() -> str:
-    from llvmlite.binding import get_host_cpu_name
-
     model = platform.processor()
     with suppress(OSError, StopIteration), Path("/proc/cpuinfo").open() as lines:
         model = next(line for line in lines if line.startswith("model name")).split(":", 1)[1]
-    return f"{model.strip()} ({get_host_cpu_name()})"
+    return f"{model.strip()} ({processor.NAME})"
 
 
 def require_same(where: str, theirs: Mapping[str, str | None], ours: Mapping[str, str]) -> None:
