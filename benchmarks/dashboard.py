@@ -20,11 +20,12 @@ sys.path.insert(0, str(Path(__file__).parents[1]))
 from tests.views.browser import Visit, chromium, serving
 from tests.views.stores import fill
 
-# Notes when the large plot's canvas has had the colour of a first curve stroked on it.
+# Notes when the large plot's canvas has had a first curve, or the prediction, stroked on it.
 WATCH = """
 const stroke = CanvasRenderingContext2D.prototype.stroke
 CanvasRenderingContext2D.prototype.stroke = function (...args) {
-  if (this.canvas.width > 600 && /^(#440154|#482677|#3f4889)/.test(this.strokeStyle))
+  const predicted = this.strokeStyle == "#000000" && this.lineWidth > 2
+  if (this.canvas.width > 600 && (predicted || /^(#440154|#482677|#3f4889)/.test(this.strokeStyle)))
     requestAnimationFrame(() => { window.painted = performance.now() })
   return stroke.apply(this, args)
 }
@@ -97,7 +98,13 @@ def measure(url: str, visits: int) -> None:
             "envelope": [lambda: visit.press("envelope")] * 2,
             "tail fit": [lambda: visit.press("tail fit")] * 2,
         }
+        slider = visit.page.locator(".slide-e_giant .noUi-handle")
+        controls["prediction"] = [lambda: slider.press("PageUp")] * 6
         for name, actions in controls.items():
+            if name == "prediction":
+                visit.page.goto(url + "?view=whatif", wait_until="commit")
+                slider.wait_for()
+                settle(visit)
             seconds, before, received = [], cpu_seconds(), visit.received
             for act in actions:
                 act()

@@ -1,9 +1,9 @@
 """The speed of `ffpdask.predict`, and its error at twenty random systems that it never saw.
 
 python benchmarks/predict.py speed
-python benchmarks/predict.py accuracy FOLDER [--effort 20]
+python benchmarks/predict.py accuracy FOLDER [--seeds 5000]
 
-The runs are kept in FOLDER, so a greater effort adds to them.
+The runs are kept in FOLDER, so more seeds add to them.
 """
 
 import argparse
@@ -14,6 +14,8 @@ import numpy as np
 from ensembles import print_header, print_row
 
 import ffpdask
+
+LEVELS = np.array([1e-1, 1e-2, 1e-3])
 
 
 def systems() -> list[dict[str, float]]:
@@ -28,12 +30,12 @@ def systems() -> list[dict[str, float]]:
     return [{name: float(f"{v[i]:.3g}") for name, v in fields.items()} for i in np.argsort(ratio)]
 
 
-def simulate(folder: Path, effort: float) -> None:
-    """A light giant's runs cost far more, so the seeds go up with the mass ratio."""
+def simulate(folder: Path, seeds: int) -> None:
+    """The heaviest giants' runs are cheap, so they get enough seeds to test a share of 1e-3."""
     for index, system in enumerate(systems()):
-        seeds = round(effort * min(system["m_giant"] / system["m_star"], 40) ** 1.2)
-        study = ffpdask.Study(seeds=seeds, system=system)
-        ffpdask.run(study, str(folder / f"{index}.zarr"), workers=1, progress=False)
+        heavy = system["m_giant"] / system["m_star"] > 15
+        study = ffpdask.Study(seeds=round(seeds * (5.4 if heavy else 1)), system=system)
+        ffpdask.run(study, str(folder / f"{index}.zarr"), progress=False)
 
 
 def accuracy(folder: Path) -> None:
@@ -42,10 +44,12 @@ def accuracy(folder: Path) -> None:
     print_header(
         *("Mass ratio", "`a_ratio`", "`e_giant`", "`e_planet`", "Ejections", "`f_eject`"),
         *("Predicted", "KS by chance", "`v_inf`", "`v_kick`", "`t_eject`"),
-        *("Exceedance down to", "Worst ratio in `v_inf`"),
+        *("Down to", "Worst ratio"),
     )
+    beyond, expected = np.zeros((2, len(LEVELS)))
     for index, system in enumerate(systems()):
-        row = shipped().score(ffpdask.open(str(folder / f"{index}.zarr"))).iloc[0]
+        ds = ffpdask.open(str(folder / f"{index}.zarr"))
+        row = shipped().score(ds).iloc[0]
         print_row(
             f"{system['m_giant'] / system['m_star']:.3g}",
             *(f"{system[name]:.2f}" for name in ("a_ratio", "e_giant", "e_planet")),
@@ -55,6 +59,12 @@ def accuracy(folder: Path) -> None:
             f"{row.tail_level:.1g}",
             f"{row.tail_v_inf:.2f}",
         )
+        speeds = ds["v_inf"].where(ds["t_eject"] < 1e6).values.reshape(-1, 1)
+        beyond += (speeds > ffpdask.predict(**system).quantiles("v_inf", 1 - LEVELS)).sum(0)
+        expected += np.isfinite(speeds).sum() * LEVELS
+    print()
+    for level, found, due in zip(LEVELS, beyond, expected, strict=True):
+        print(f"Beyond the predicted share of {level:g}: {found:,.0f} in all, for {due:,.0f}.")
 
 
 def speed() -> None:
@@ -87,11 +97,11 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("task", choices=["speed", "accuracy"])
     parser.add_argument("folder", nargs="?", type=Path, default=Path("predict-runs"))
-    parser.add_argument("--effort", type=float, default=20, help="seeds at a mass ratio of 1")
+    parser.add_argument("--seeds", type=int, default=5000, help="for each of the lighter giants")
     args = parser.parse_args()
     if args.task == "speed":
         return speed()
-    simulate(args.folder, args.effort)
+    simulate(args.folder, args.seeds)
     accuracy(args.folder)
 
 

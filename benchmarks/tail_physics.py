@@ -1,41 +1,35 @@
 """Whether P(> v_inf) falls as v^-4, with and without collisions.
 
-ffpdask run emulator -o emulator.zarr
-python benchmarks/tail_physics.py emulator.zarr
+python benchmarks/tail_physics.py FOLDER [--seeds 20000]
 
-Runs are scaled to a giant at 5.2 au. Three bodies move alike with and without collisions until two
-touch, and then nothing is ejected. So the ejections with collisions are those that never came
-within the radii.
+Three bodies move alike with and without collisions until two touch, and then nothing is ejected. So
+the ejections with collisions are those that would not have hit. The first seeds are run both ways,
+to check that. The runs are kept in FOLDER, so more seeds add to them.
 """
 
 import argparse
 import itertools
+from pathlib import Path
 
 import numpy as np
+import xarray as xr
 from ensembles import print_header, print_row
 
 import ffpdask
 from ffpdask.analysis import fit_tail
-from ffpdask.constants import R_JUPITER, R_SUN
 
-A_GIANT = 5.2
-MASSES = (3, 20, 82)
-ECCENTRICITIES = (0.5, 0.7, 0.91)
-EDGES = (7, 10, 14, 20, 28, 40)
-NAMES = "v_inf m_giant e_giant a_giant r_min_star r_min_giant r_star r_giant r_planet"
+ECCENTRICITIES = [0.5, 0.7, 0.9]
+BANDS = list(itertools.pairwise((7, 10, 14, 20, 28, 40, 56)))
+CHECKED = 2000
 
 
-def ejections(store: str) -> dict[str, np.ndarray]:
-    ds = ffpdask.open(store, dask=False)
-    ejected = ds["outcome"] == 1
-    runs = {
-        name: ds[name].variable.set_dims(ejected.sizes).values[ejected.values]
-        for name in NAMES.split()
-    }
-    scale, planet = A_GIANT / runs["a_giant"], runs["r_planet"] * R_JUPITER
-    clear = runs["r_min_star"] * scale > runs["r_star"] * R_SUN + planet
-    clear &= runs["r_min_giant"] * scale > runs["r_giant"] * R_JUPITER + planet
-    return runs | {"v_inf": runs["v_inf"] / np.sqrt(scale), "clear": clear}
+def simulate(path: Path, seeds: int, collisions: bool) -> xr.Dataset:
+    scan = {"parameter": "e_giant", "values": ECCENTRICITIES}
+    study = ffpdask.Study(
+        seeds=seeds, t_max=1e5, collisions=collisions, system={"a_ratio": 0.8}, scan=[scan]
+    )
+    ds = ffpdask.run(study, str(path), progress=False).sel(parameter="e_giant")
+    return ds[["v_inf", "would_hit"]].load()
 
 
 def local_index(speeds: np.ndarray, low: float, high: float) -> str:
@@ -50,29 +44,26 @@ def local_index(speeds: np.ndarray, low: float, high: float) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("store")
-    runs = ejections(parser.parse_args().store)
-    bands = list(itertools.pairwise(EDGES))
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("--seeds", type=int, default=20_000)
+    args = parser.parse_args()
+    ds = simulate(args.folder / "points.zarr", args.seeds, collisions=False)
+    speeds = {"off": ds["v_inf"], "on": ds["v_inf"].where(ds["would_hit"] == 0)}
     print_header(
-        *("`m_giant`", "`e_giant`", "Collisions", "Ejections"),
-        *(f"{low}–{high}" for low, high in bands),
-        *("Over 20 km/s", "Cutoff", "`beta`", "Verdict"),
+        *("`e_giant`", "Collisions", "Ejections", *(f"{low}–{high}" for low, high in BANDS)),
+        *("Over 20 km/s", "Fastest", "Cutoff", "`beta`", "Verdict"),
     )
-    for masses, eccentricities, collisions in itertools.product(
-        itertools.pairwise(MASSES), itertools.pairwise(ECCENTRICITIES), (False, True)
-    ):
-        chosen = runs["clear"] | (not collisions)
-        for name, (low, high) in (("m_giant", masses), ("e_giant", eccentricities)):
-            chosen &= (runs[name] > low) & (runs[name] <= high)
-        speeds = runs["v_inf"][chosen]
-        fit = fit_tail(speeds, bootstrap=50)
+    for e_giant, collisions in itertools.product(ECCENTRICITIES, speeds):
+        v = speeds[collisions].sel(value=e_giant).dropna("seed").values
+        fit = fit_tail(v, bootstrap=50)
         print_row(
-            *("{}–{}".format(*ends) for ends in (masses, eccentricities)),
-            *("on" if collisions else "off", f"{len(speeds):,}"),
-            *(local_index(speeds, *band) for band in bands),
-            *(np.count_nonzero(speeds > 20), f"{fit.cutoff:.0f}"),
+            *(str(e_giant), collisions, f"{len(v):,}", *(local_index(v, *band) for band in BANDS)),
+            *(f"{np.count_nonzero(v > 20):,}", f"{v.max():.0f}", f"{fit.cutoff:.0f}"),
             *(f"{fit.beta:.1f} ± {fit.beta_err:.1f}", fit.verdict),
         )
+    real = simulate(args.folder / "solid.zarr", min(CHECKED, args.seeds), collisions=True)["v_inf"]
+    same = np.isclose(real, speeds["on"].sel(seed=real.seed), equal_nan=True)
+    print(f"\nWith collisions on, {same.sum():,} of {same.size:,} runs ended as assumed.")
 
 
 if __name__ == "__main__":

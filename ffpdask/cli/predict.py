@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from ffpdask.cli.summary import Body, Format, Store
+from ffpdask.cli.summary import Body, EnergyCut, Format, Store, cut_options
 from ffpdask.errors import InputError
 
 
@@ -92,6 +92,10 @@ def emulate(
         typer.Option(metavar="A,B", help="Its inputs. [default: all that vary, but for phases]"),
     ] = None,
     body: Body = None,
+    energy_cut: EnergyCut = None,
+    max_runs: Annotated[
+        int, typer.Option(metavar="N", min=1, help="Fit to the first seeds, N runs in all.")
+    ] = 500_000,
     overwrite: Annotated[
         bool, typer.Option("--overwrite", help="Replace the file if it exists.")
     ] = False,
@@ -103,8 +107,8 @@ def emulate(
     destination(output, overwrite)
     names = " ".join(fields or ()).replace(",", " ").split()
     ds = open_body(store, body, None)
-    print("Fitting. This takes from seconds to a few minutes.", file=sys.stderr)
-    emulator = ds.ffp.emulator(names or None)
+    print("Fitting. This takes seconds, or minutes for each million runs.", file=sys.stderr)
+    emulator = ds.ffp.emulator(names or None, max_runs=max_runs, **cut_options(energy_cut))
     emulator.save(output, overwrite=overwrite)
     print(emulator)
     print(f"Saved to {output}.", file=sys.stderr)

@@ -17,11 +17,11 @@ from tests import synthetic
 @pytest.mark.parametrize("likelihood", [FateLikelihood(), KickLikelihood()])
 def test_gradients_are_those_of_the_likelihood(likelihood, rng):
     runs = np.column_stack([rng.random(40) < 0.7, rng.normal(0, 0.3, (40, 3)) - [0, 0, 0.6]])
-    runs = runs if isinstance(likelihood, FateLikelihood) else rng.random((40, 2))
-    at = likelihood.start + rng.normal(0, 0.1, (40, len(likelihood.start)))
+    runs = runs if isinstance(likelihood, FateLikelihood) else rng.random((40, 3))
+    runs, at = runs.T, (likelihood.start + rng.normal(0, 0.1, (40, len(likelihood.start)))).T
     step = rng.normal(0, 1e-6, at.shape)
     change = (likelihood(at + step, runs)[0] - likelihood(at - step, runs)[0]) / 2
-    assert (likelihood(at, runs)[1] * step).sum(1) == pytest.approx(change, rel=1e-4, abs=1e-12)
+    assert (likelihood(at, runs)[1] * step).sum(0) == pytest.approx(change, rel=1e-4, abs=1e-12)
 
 
 def test_it_is_right_between_the_values_of_a_scan(emulator):

@@ -11,11 +11,12 @@ import xarray as xr
 from astropy import units
 from scipy import stats
 
-from ffpdask import InputError, predict
+from ffpdask import InputError, predict, run
 from ffpdask.analysis import Emulator, OutOfRange, PredictionWarning
 from ffpdask.analysis.emulator import predict_ranges
-from ffpdask.analysis.emulator.shipped import FILE
+from ffpdask.analysis.emulator.shipped import FILE, shipped
 from ffpdask.cli import main
+from ffpdask.study import load_study, preset_text
 
 MEASURES = ("v_inf", "v_kick", "t_eject")
 REBOUND = {
@@ -25,16 +26,31 @@ REBOUND = {
 }
 
 
-@pytest.mark.parametrize(("name", "limit"), list(zip(REBOUND, (0.03, 0.05, 0.1), strict=True)))
-def test_it_predicts_plain_rebound(name, limit):
-    """As closely as the manual says. The last is its worst case."""
+@pytest.mark.parametrize("name", REBOUND)
+def test_it_predicts_plain_rebound(name):
+    """Within 0.02 of what chance alone stays under, nineteen times in twenty."""
     runs = pd.read_csv(Path(__file__).parents[1] / f"dynamics/ias15/{name}.csv", comment="#")
     prediction = predict(**REBOUND[name], t_max=2e4, warn=False)
-    assert prediction.f_eject == pytest.approx(runs["ejected"].mean(), abs=0.06)
+    assert prediction.f_eject == pytest.approx(runs["ejected"].mean(), abs=0.04)
     ejected = runs[runs["ejected"] == 1]
-    for measure in MEASURES[:2]:
+    for measure in MEASURES:
         ranks = prediction.exceedance(measure, ejected[measure].to_numpy())
-        assert stats.kstest(ranks, "uniform").statistic < limit
+        assert stats.kstest(ranks, "uniform").statistic < 0.02 + 1.36 / np.sqrt(len(ranks))
+
+
+def test_it_has_the_spike_that_a_heavy_giant_leaves_in_the_kicks(tmp_path):
+    """The star's motion piles kicks up at one speed. A smooth fit misses by 0.08."""
+    system = {"m_giant": 60, "a_ratio": 1.3, "e_giant": 0.05, "e_planet": 0.4}
+    study = {"seeds": 3000, "t_max": 1000, "system": system}
+    ds = run(study, tmp_path / "s.zarr", workers=1, progress=False)
+    assert shipped().score(ds)[["ks_v_inf", "ks_v_kick"]].max(axis=None) < 0.055
+
+
+def test_the_shipped_file_is_of_the_whole_preset():
+    study = load_study("emulator")
+    runs = study.seeds * len(study.configurations())
+    assert shipped().made_from["runs"] == runs
+    assert f"--max-runs {runs}" in preset_text("emulator")
 
 
 @pytest.mark.parametrize("name", MEASURES)
@@ -188,7 +204,10 @@ def test_a_study_of_bodies_is_run_and_emulated(capsys, tmp_path):
     """)
     store, path = tmp_path / "runs.zarr", tmp_path / "fit.npz"
     assert command(capsys, "run", study, "-o", store, "--workers", 1, "--quiet")[0] == 0
-    assert command(capsys, "emulate", store, "-o", path)[0] == 0
+    code, _, err = command(capsys, "emulate", store, "-o", path, "--energy-cut", 1e-30)
+    assert (code, path.exists()) == (2, False), err
+    assert command(capsys, "emulate", store, "-o", path, "--max-runs", 390)[0] == 0
     emulator = Emulator.load(path)
     assert emulator.fields == ["m_big"]
+    assert emulator.made_from["runs"] <= 390
     assert emulator.errors[[f"ks_{name}" for name in MEASURES]].max(axis=None) < 0.13

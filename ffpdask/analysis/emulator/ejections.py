@@ -2,7 +2,14 @@
 
 import numpy as np
 
-from ffpdask.analysis.emulator.likelihoods import CAPPED, SPEEDS, Fate, kick_residual, logistic
+from ffpdask.analysis.emulator.likelihoods import (
+    CAPPED,
+    SPEEDS,
+    Fate,
+    Scatter,
+    kick_terms,
+    logistic,
+)
 from ffpdask.analysis.emulator.mixture import Logistics, Mixture, Weibulls
 from ffpdask.analysis.emulator.physics import Scales
 
@@ -16,14 +23,15 @@ class Ejections:
     Parameters
     ----------
     fates, kicks
-        The networks' parameters, as ``(network, system, parameter)``.
+        The networks' parameters, as ``(parameter, system, network)`` and ``(parameter, system)``.
     """
 
     def __init__(
         self, fates: np.ndarray, kicks: np.ndarray, scales: Scales, t_max: np.ndarray
     ) -> None:
-        fate, n = Fate.of(fates.swapaxes(0, 1)), len(t_max)
-        self._scales, self._kicks = scales, kicks.mean(0).T[:, :, None]
+        n, networks = fates.shape[1:]
+        fate = Fate(*(np.moveaxis(each, (-2, -1), (0, 1)) for each in Fate.of(fates)))
+        self._scales, self._kicks = scales, kicks[:, :, None]
         self._top = np.log(t_max)[:, None]
         self._time = fate.time_place.reshape(n, -1) + np.log(scales.time)
         self._time_width = fate.time_width.reshape(n, -1)
@@ -36,7 +44,7 @@ class Ejections:
         shares = fate.shares * self._in_time.reshape(*fate.time_place.shape, 1)
         total = shares.sum((1, 2, 3))
         self._shares = shares / total[:, None, None, None]
-        self.f_eject = total / len(fates)
+        self.f_eject = total / networks
 
     def mixture(self, name: str) -> Mixture:
         """The distribution of ``v_inf``, ``v_kick`` or ``t_eject``."""
@@ -65,14 +73,17 @@ class Ejections:
         free = self._speed.take(speed) + self._speed_width.take(speed) * draws[0]
         ceiling = self._ceiling.take(speed) + self._ceiling_width.take(speed) * draws[1]
         v_inf = np.exp(np.minimum(free, ceiling))
-        place, width = self._log_kick(v_inf)
+        share, *both = self._log_kick(v_inf)
+        first = rng.random(parts.shape) < share[0]
+        place, width = (np.where(first, *each) for each in both)
         v_kick = np.exp(place + width * _logit(rng.random(parts.shape)))
         return {"v_inf": v_inf, "v_kick": v_kick, "t_eject": t_eject}
 
-    def _log_kick(self, v_inf: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _log_kick(self, v_inf: np.ndarray) -> Scatter:
         expected, scale = self._scales.kick(v_inf)
-        place, width = kick_residual(self._kicks, v_inf / expected)
-        return np.log(expected) + scale * place, scale * width
+        terms = kick_terms(v_inf / expected, self._scales.turn(v_inf))
+        share, place, width = Scatter.of(self._kicks, terms)
+        return Scatter(share, np.log(expected) + scale * place, scale * width)
 
     def _kick_mixture(self, speeds: Weibulls) -> Mixture:
         low = np.minimum(speeds.place - 8 * speeds.width, self._ceiling.min(1)[:, None] - 3).min(1)
@@ -80,10 +91,11 @@ class Ejections:
         edges = np.exp(np.linspace(low, high, _CELLS + 1, axis=1))
         above = speeds.exceedance(edges)
         above[:, 0], above[:, -1] = 1, 0
-        place, width = self._log_kick(np.sqrt(edges[:, 1:] * edges[:, :-1]))
+        share, place, width = self._log_kick(np.sqrt(edges[:, 1:] * edges[:, :-1]))
         # Each cell is at least as wide as the step to the next, or the density would ripple.
-        width = np.hypot(width, 0.45 * np.gradient(place, axis=1))
-        return Logistics(-np.diff(above), place, width, np.full_like(self._top, np.inf))
+        width = np.hypot(width, 0.45 * np.gradient(place, axis=2))
+        share, place, width = map(np.hstack, (-np.diff(above) * share, place, width))
+        return Logistics(share, place, width, np.full_like(self._top, np.inf))
 
 
 def _logit(p: np.ndarray) -> np.ndarray:

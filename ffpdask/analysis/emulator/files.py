@@ -18,12 +18,12 @@ from ffpdask.analysis.emulator.regions import Region
 from ffpdask.analysis.emulator.space import Space
 from ffpdask.errors import InputError
 
-FORMAT, VERSION = "ffpdask emulator", 1
+FORMAT, VERSION = "ffpdask emulator", 2
 MAX_BYTES = 200_000_000
 
 Parts = tuple[Model, Coverage, pd.DataFrame, dict[str, Any]]
 
-_LAYERS = 7
+_NETWORKS = ("fates", "kicks")
 _PLAIN = ("centre", "spread", "offsets")
 
 
@@ -46,6 +46,7 @@ def write(name: str | os.PathLike[str], parts: Parts, overwrite: bool) -> None:
         "format": FORMAT,
         "version": VERSION,
         "space": asdict(model.space),
+        "layers": {key: len(getattr(model, key)[0]) for key in _NETWORKS},
         "regions": [region.name for region in coverage.regions],
         "earliest": coverage.earliest,
         "errors": {"index": list(errors.index), "columns": list(errors.columns)},
@@ -54,8 +55,9 @@ def write(name: str | os.PathLike[str], parts: Parts, overwrite: bool) -> None:
     arrays: dict[str, Any] = {key: getattr(model, key) for key in _PLAIN}
     arrays["header"] = np.frombuffer(json.dumps(header).encode(), np.uint8)
     arrays["errors"] = errors.to_numpy(float)
-    for layer in range(_LAYERS):
-        arrays |= {f"fates_{layer}": model.fates[layer], f"kicks_{layer}": model.kicks[layer]}
+    for key in _NETWORKS:
+        for index, layers in enumerate(zip(*getattr(model, key), strict=True)):
+            arrays[f"{key}_{index}"] = np.stack(layers)
     for index, region in enumerate(coverage.regions):
         arrays[f"region_{index}"] = np.column_stack([region.normals, region.bounds])
     partial = path.with_name(f".ffpdask-{os.getpid()}.partial")
@@ -81,7 +83,12 @@ def read(name: str | os.PathLike[str]) -> Parts:
         with np.load(path, allow_pickle=False) as arrays:
             header = json.loads(arrays["header"].tobytes())
             if header["format"] == FORMAT and header["version"] != VERSION:
-                raise InputError(f"{path} was saved by a newer ffpdask. Upgrade to read it.")
+                newer = header["version"] > VERSION
+                raise InputError(
+                    f"{path} was saved by a newer ffpdask. Upgrade to read it."
+                    if newer
+                    else f"{path} was saved by a development version. Fit its store again."
+                )
             return _parts(header, arrays)
     except InputError:
         raise
@@ -93,7 +100,8 @@ def read(name: str | os.PathLike[str]) -> Parts:
 
 
 def _parts(header: dict[str, Any], arrays: Any) -> Parts:
-    fates, kicks = ([arrays[f"{key}_{i}"] for i in range(_LAYERS)] for key in ("fates", "kicks"))
+    stacks = ([arrays[f"{key}_{i}"] for i in range(header["layers"][key])] for key in _NETWORKS)
+    fates, kicks = ([list(member) for member in zip(*each, strict=True)] for each in stacks)
     centre, spread, offsets = (arrays[key] for key in _PLAIN)
     model = Model(Space(**header["space"]), centre, spread, offsets, fates, kicks)
     regions = []

@@ -11,7 +11,7 @@ from ffpdask.analysis.emulator.space import Columns, Space
 
 @dataclass(frozen=True)
 class Model:
-    """Networks for the fates and the kicks, stacked along the first axis of their weights.
+    """Networks for the fates, whose mean is the answer, and for the kicks, of which one is enough.
 
     Attributes
     ----------
@@ -26,8 +26,8 @@ class Model:
     centre: np.ndarray
     spread: np.ndarray
     offsets: np.ndarray
-    fates: network.Weights
-    kicks: network.Weights
+    fates: list[network.Weights]
+    kicks: list[network.Weights]
 
     def features(self, system: Columns, n: int) -> np.ndarray:
         """What the networks are given."""
@@ -43,13 +43,13 @@ class Model:
         """The distributions for columns of fields and of ``t_max``."""
         n = len(system["t_max"])
         x = self.features(system, n)
-        fates, kicks = network.evaluate(self.fates, x), network.evaluate(self.kicks, x)
+        fates = np.stack([network.evaluate(weights, x) for weights in self.fates], axis=-1)
+        kicks = network.evaluate(self.kicks[0], x)
         return Ejections(fates, kicks, self.scales(system, n), system["t_max"])
 
     def member(self, index: int) -> "Model":
         """One of the networks alone."""
-        fates, kicks = ([w[index : index + 1] for w in each] for each in (self.fates, self.kicks))
-        return replace(self, fates=fates, kicks=kicks)
+        return replace(self, fates=[self.fates[index]], kicks=[self.kicks[index]])
 
 
 def raw_features(space: Space, system: Columns, n: int) -> np.ndarray:

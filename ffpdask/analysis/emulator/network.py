@@ -1,20 +1,25 @@
-"""A small dense network, and its fit by stochastic gradients."""
+"""A small dense network, and its fit by stochastic gradients.
+
+Runs and systems lie along the last axis, where NumPy's loops are fastest.
+"""
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 
-Weights = list[np.ndarray]
-"""Two hidden layers, the output layer and a linear bypass, then the three layers' biases."""
+from ffpdask.analysis.emulator.optimiser import Ascent
 
-_BATCH = 512
+Weights = list[np.ndarray]
+"""A matrix for each layer, whose last column is its bias. The last layer also sees the inputs."""
+
 _RATE = 6e-3
 
 
 class Likelihood(Protocol):
-    """What a network's outputs mean. The parameters are ``outputs @ sharing + start``."""
+    """What a network's outputs mean. The parameters are ``sharing.T @ outputs + start``."""
 
     sharing: np.ndarray
     start: np.ndarray
@@ -23,78 +28,91 @@ class Likelihood(Protocol):
         """Each run's log-likelihood, and its gradient in the parameters."""
 
 
+@dataclass(frozen=True)
+class Plan:
+    """The size of a network, and how it is fitted.
+
+    Attributes
+    ----------
+    widths
+        The units in each hidden layer.
+    prior
+        The precision of a normal prior on each weight. It does not grow with the sample, so few
+        runs give a stiff model and many a supple one.
+    steps, batch
+        The number of steps, and of runs in each.
+    """
+
+    widths: Sequence[int]
+    prior: float
+    steps: int
+    batch: int
+
+
 def evaluate(weights: Sequence[np.ndarray], x: np.ndarray) -> np.ndarray:
-    """The parameters at each row of features. Stacked weights give a stack of results."""
-    return _forward(weights, x)[-1]
+    """The parameters at each row of features, a column each."""
+    return weights[-1] @ _inputs(weights, np.vstack([x.T, np.ones(len(x))]))[-1]
 
 
 def fit(
-    x: np.ndarray,
-    runs: np.ndarray,
-    likelihood: Likelihood,
-    *,
-    width: int,
-    prior: float,
-    steps: int,
-    rng: np.random.Generator,
+    x: np.ndarray, runs: np.ndarray, likelihood: Likelihood, plan: Plan, rng: np.random.Generator
 ) -> Weights:
-    """The most probable weights, given a normal prior of precision ``prior`` on each.
+    """The most probable weights for rows of features and of runs."""
+    x = np.column_stack([x, np.ones(len(x), np.float32)]).astype(np.float32, copy=False)
+    runs, sharing = runs.astype(np.float32), likelihood.sharing.astype(np.float32)
+    weights = _first_weights(x.shape[1], plan.widths, len(sharing), rng)
+    ascents = [Ascent(layer) for layer in weights]
+    decays = [np.full(layer.shape[1], plan.prior / len(x), np.float32) for layer in weights]
+    for decay in decays[:-1]:
+        decay[-1] = 0
+    decays[-1][-1] /= 10
 
-    The prior does not grow with the sample, so few runs give a stiff model and many a supple one.
-    The optimiser is Adam, at a rate that falls to zero.
-    """
-    x, runs = x.astype(np.float32), runs.astype(np.float32)
-    sharing, start = likelihood.sharing.astype(np.float32), likelihood.start.astype(np.float32)
-    n_in, n_out = x.shape[1], len(sharing)
-    shapes = [(n_in, width), (width, width), (width, n_out), (n_in, n_out)]
-    shapes += [(1, width), (1, width), (1, n_out)]
-    flat, slope, mean, square, decay = np.zeros((5, sum(map(math.prod, shapes))), np.float32)
-    weights, slopes = _views(flat, shapes), _views(slope, shapes)
-    for layer, spread in zip(weights[:2], (0.7, 1.0), strict=True):
-        layer[:] = rng.normal(0, spread / math.sqrt(max(len(layer), 1)), layer.shape)
-    weights[4][:] = rng.normal(0, 0.5, width)
-    for part, factor in zip(_views(decay, shapes), (1, 1, 1, 1, 0, 0, 0.1), strict=True):
-        part[:] = factor * prior / len(x)
+    def shared() -> Weights:
+        last = sharing.T @ weights[-1]
+        last[:, -1] += likelihood.start
+        return [*weights[:-1], last]
 
-    batch, order = min(_BATCH, len(x)), np.empty(0, int)
-    ones = np.ones((1, batch), np.float32)
-    for step in range(1, steps + 1):
+    batch, order = min(plan.batch, len(x)), np.empty(0, int)
+    for step in range(1, plan.steps + 1):
         if len(order) < batch:
             order = rng.permutation(len(x))
         rows, order = order[:batch], order[batch:]
-        inputs, shared = x[rows], _shared(weights, sharing, start)
-        first, second, parameters = _forward(shared, inputs)
-        top = likelihood(parameters, runs[rows])[1] / batch
-        middle = top @ shared[2].T * (1 - second**2)
-        bottom = middle @ shared[1].T * (1 - first**2)
-        slopes[0][:], slopes[4][:] = inputs.T @ bottom, ones @ bottom
-        slopes[1][:], slopes[5][:] = first.T @ middle, ones @ middle
-        for index, below in ((2, second.T), (3, inputs.T), (6, ones)):
-            slopes[index][:] = below @ top @ sharing.T
-        slope -= decay * flat
-        mean += 0.1 * (slope - mean)
-        square += max(0.005, 1 / step) * (slope**2 - square)
-        rate = _RATE * min(step / 50, 1) * (1 + math.cos(math.pi * step / steps)) / 2
-        flat += rate * mean / (np.sqrt(square) + 1e-6)
-        # Unused weights decay without end, and arithmetic on subnormal numbers is very slow.
-        if not step % 16:
-            flat[np.abs(flat) < 1e-6] = 0
-            mean[np.abs(mean) < 1e-12] = 0
-            np.maximum(square, 1e-20, out=square)
-    return _shared(weights, sharing, start)
+        slopes = _slopes(shared(), x[rows].T.copy(), runs[rows].T.copy(), likelihood)
+        slopes[-1] = sharing @ slopes[-1]
+        rate = _RATE * min(step / 30, 1) * (1 - step / plan.steps)
+        for layer, slope, decay, ascent in zip(weights, slopes, decays, ascents, strict=True):
+            ascent.step(slope - decay * layer, rate)
+    return shared()
 
 
-def _shared(w: Weights, sharing: np.ndarray, start: np.ndarray) -> Weights:
-    """The weights that give the parameters directly."""
-    return [w[0], w[1], w[2] @ sharing, w[3] @ sharing, w[4], w[5], w[6] @ sharing + start]
+def _first_weights(
+    inputs: int, widths: Sequence[int], outputs: int, rng: np.random.Generator
+) -> Weights:
+    below = [inputs, *(width + 1 for width in widths[:-1])]
+    weights = [rng.normal(0, 1 / math.sqrt(n), (m, n)) for m, n in zip(widths, below, strict=True)]
+    weights[0] *= 0.7
+    weights[0][:, -1] = rng.normal(0, 0.5, widths[0])
+    weights.append(np.zeros((outputs, widths[-1] + inputs)))
+    return [layer.astype(np.float32) for layer in weights]
 
 
-def _forward(w: Sequence[np.ndarray], x: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    first = np.tanh(x @ w[0] + w[4])
-    second = np.tanh(first @ w[1] + w[5])
-    return first, second, second @ w[2] + x @ w[3] + w[6]
+def _inputs(weights: Sequence[np.ndarray], x: np.ndarray) -> list[np.ndarray]:
+    """What each layer is given. The last row of ``x`` is ones."""
+    inputs = [x]
+    for index, layer in enumerate(weights[:-1], 2):
+        inputs.append(
+            np.vstack([np.tanh(layer @ inputs[-1]), x[-1:] if index < len(weights) else x])
+        )
+    return inputs
 
 
-def _views(flat: np.ndarray, shapes: list[tuple[int, int]]) -> Weights:
-    parts = np.split(flat, np.cumsum([math.prod(shape) for shape in shapes])[:-1])
-    return [part.reshape(shape) for part, shape in zip(parts, shapes, strict=True)]
+def _slopes(weights: Weights, x: np.ndarray, runs: np.ndarray, likelihood: Likelihood) -> Weights:
+    """The gradient of the mean log-likelihood in each layer."""
+    inputs = _inputs(weights, x)
+    pull = likelihood(weights[-1] @ inputs[-1], runs)[1] / x.shape[1]
+    slopes = [pull @ inputs[-1].T]
+    for index in range(len(weights) - 1, 0, -1):
+        width = len(weights[index - 1])
+        pull = weights[index][:, :width].T @ pull * (1 - inputs[index][:width] ** 2)
+        slopes.insert(0, pull @ inputs[index - 1].T)
+    return slopes

@@ -13,8 +13,12 @@ PAIR = ("m_star", "m_giant", "a_giant", "a_ratio", "e_giant", "e_planet")
 
 _RADII = 10.0
 _PERIODS = 10.0
-_RESONANCES = np.array([2 / 3, 1, 3 / 2]) ** (2 / 3)
-"""The values of ``a_ratio`` at which most planets are kept from ever meeting the giant."""
+_RESONANCES = np.array([2 / 3, 1, 3 / 2, 3 / 5, 3 / 4, 4 / 5, 5 / 4, 4 / 3, 5 / 3, 7 / 4]) ** (
+    2 / 3
+)
+"""The values of ``a_ratio`` at which planets are kept from meeting the giant."""
+_RESONANCE_WIDTHS = np.array([0.7] * 3 + [0.5] * 7)
+"""In the logarithm of ``a_ratio``, over the root of the mass ratio."""
 
 
 def period(m_star: np.ndarray, a_giant: np.ndarray) -> np.ndarray:
@@ -69,12 +73,20 @@ class Scales:
         kick = np.sqrt(v**2 + 2 / r)
         return kick * self.orbital, self.reflex / kick + 0.003
 
+    def turn(self, v_inf: np.ndarray) -> np.ndarray:
+        """The angle through which the giant goes while a planet climbs from it to the window."""
+        v = np.clip(v_inf / self.orbital, 0.01, 100)
+        e = 1 + v**2
+        anomaly = np.arccosh((1 + self.start * v**2) / e)
+        return (e * np.sinh(anomaly) - anomaly) / v**3
+
 
 def hints(pair: Mapping[str, np.ndarray]) -> np.ndarray:
     """Columns, of order one, in which ejections vary more gently than in the fields themselves."""
     x, e_giant, e_planet = (pair[name] for name in PAIR[3:])
     hill = np.cbrt(_mass_ratio(pair) / 3)
-    width = 0.7 * np.sqrt(_mass_ratio(pair))
+    widths = np.sqrt(_mass_ratio(pair))[:, None] * _RESONANCE_WIDTHS
+    apart = np.hypot(e_planet - e_giant, np.log(x))
     inner_gap = np.log(x * (1 - e_planet) / (1 - e_giant))
     outer_gap = np.log(x * (1 + e_planet) / (1 + e_giant))
     return np.column_stack(
@@ -89,7 +101,18 @@ def hints(pair: Mapping[str, np.ndarray]) -> np.ndarray:
             np.arcsinh((3 - tisserand(x, e_planet)) / hill**2) / 2,
             np.log(_ceiling(pair) / hill),
             np.exp(-((np.log(x) / hill) ** 2)),
-            1 / (1 + (np.log(x[:, None] / _RESONANCES) / width[:, None]) ** 2) ** 2,
+            1 / (1 + (np.log(x[:, None] / _RESONANCES) / widths) ** 2) ** 2,
+            # Whether the orbits touch, cross or coincide.
+            np.exp(-((inner_gap / hill) ** 2) / 2),
+            np.exp(-((outer_gap / hill) ** 2) / 2),
+            np.arcsinh(inner_gap * outer_gap / hill**2) / 2,
+            np.arcsinh((e_planet - e_giant) / hill) / 1.5,
+            np.exp(-((apart / hill) ** 2)),
+            1.5 * np.log(np.hypot(apart, hill / 2)),
+            inner_gap,
+            # A slight eccentricity of the giant is enough to break the Jacobi constant.
+            np.exp(-e_giant[:, None] / [0.02, 0.1]),
+            np.exp(-e_planet / 0.1),
         ]
     )
 

@@ -10,7 +10,7 @@ from ffpdask.analysis.emulator.model import Model
 from ffpdask.analysis.emulator.runs import Runs
 from ffpdask.analysis.sample import MEASURES
 
-_CHUNK = 1024
+_CHUNK = 256
 _LEVELS = np.geomspace(0.3, 1e-3, 11)
 _FEWEST = 25
 """An exceedance is tested where this many events are expected, for an error of 20% or less."""
@@ -25,6 +25,7 @@ def score(runs: Runs, models: Sequence[Model], judge: np.ndarray) -> pd.DataFram
     predicted, ranks = np.empty(len(runs)), np.empty((len(MEASURES), len(runs)))
     for index, model in enumerate(models):
         mine = np.flatnonzero(judge == index)
+        mine = mine[np.argsort(runs.results["ejected"][mine], kind="stable")]
         names = [*model.space.fields, "t_max"]
         for first in range(0, len(mine), _CHUNK):
             rows = mine[first : first + _CHUNK]
@@ -32,6 +33,8 @@ def score(runs: Runs, models: Sequence[Model], judge: np.ndarray) -> pd.DataFram
             _, distinct, which = np.unique(table, axis=0, return_index=True, return_inverse=True)
             ejections = model.ejections({n: v[rows[distinct]] for n, v in runs.fields.items()})
             predicted[rows] = ejections.f_eject[which.ravel()]
+            if not runs.results["ejected"][rows].any():
+                continue
             for rank, name in zip(ranks, MEASURES, strict=True):
                 mixture = ejections.mixture(name).take(which.ravel())
                 rank[rows] = mixture.exceedance(runs.results[name][rows, None])[:, 0]

@@ -13,7 +13,7 @@ FILE = Path(__file__).with_name("predict.npz")
 _ASSUMED = (
     "It is fitted to {runs:,} runs of the paper's set-up: a light planet, random phases, aligned "
     "pericentres, inclinations of 0 to 3 degrees and no collisions. It is least accurate for the "
-    "lightest giants and at high eccentricities."
+    "lightest giants, in resonances, and at the ends of its ranges."
 )
 
 

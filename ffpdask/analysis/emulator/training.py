@@ -41,29 +41,23 @@ def fit_model(space: Space, runs: Runs, seed: int) -> Model:
         )
     model, x, fates, kicks = prepare(space, runs)
     rng = np.random.default_rng(seed)
-    steps = int(np.clip(len(runs) / 28, 600, 30_000))
-    members = [
-        (
-            network.fit(
-                x[seen], fates[seen], FateLikelihood(), width=32, prior=2, steps=steps, rng=rng
-            ),
-            network.fit(
-                x[seen & ejected],
-                kicks[seen & ejected],
-                KickLikelihood(),
-                width=16,
-                prior=3,
-                steps=max(steps // 2, 600),
-                rng=rng,
-            ),
-        )
-        for seen in (fold != member for member in range(MEMBERS))
-    ]
-    stacked = [
-        [np.stack(layer) for layer in zip(*each, strict=True)]
-        for each in zip(*members, strict=True)
-    ]
-    return replace(model, fates=stacked[0], kicks=stacked[1])
+    for_fates, for_kicks = _plans(len(runs))
+    for member in range(MEMBERS):
+        seen = fold != member
+        model.fates.append(network.fit(x[seen], fates[seen], FateLikelihood(), for_fates, rng))
+        seen &= ejected
+        model.kicks.append(network.fit(x[seen], kicks[seen], KickLikelihood(), for_kicks, rng))
+    return model
+
+
+def _plans(n: int) -> tuple[network.Plan, network.Plan]:
+    """For the fates and the kicks of ``n`` runs. More runs can teach a larger network."""
+    widths, batch = ([32] * 2, 512) if n < 100_000 else ([64] * 4, 1024)
+    steps = max(int(0.55 * n**0.7), 400)
+    return (
+        network.Plan(widths, 6, steps, batch),
+        network.Plan([32] * 2, 5, max(steps // 4, 400), batch),
+    )
 
 
 def prepare(space: Space, runs: Runs) -> tuple[Model, np.ndarray, np.ndarray, np.ndarray]:
@@ -92,7 +86,8 @@ def prepare(space: Space, runs: Runs) -> tuple[Model, np.ndarray, np.ndarray, np
     ]
     model = Model(space, features.mean(0), spread, offsets, [], [])
     fates = np.column_stack([ejected, logs - offsets[:3]])
-    kicks = np.hstack([v_inf / expected, residual / model.scales(system, n).kick(v_inf)[1]])
+    residual /= model.scales(system, n).kick(v_inf)[1]
+    kicks = np.hstack([v_inf / expected, scales.turn(v_inf), residual])
     return model, model.features(system, n), fates, kicks
 
 
