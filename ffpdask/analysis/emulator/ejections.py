@@ -94,7 +94,8 @@ class Ejections:
         share, place, width = self._log_kick(np.sqrt(edges[:, 1:] * edges[:, :-1]))
         # Each cell is at least as wide as the step to the next, or the density would ripple.
         width = np.hypot(width, 0.45 * np.gradient(place, axis=2))
-        share, place, width = map(np.hstack, (-np.diff(above) * share, place, width))
+        parts = -np.diff(above) * share, place, width
+        share, place, width = (np.concatenate(each, axis=1) for each in parts)
         return Logistics(share, place, width, np.full_like(self._top, np.inf))
 
 
