@@ -25,7 +25,7 @@ from ensembles import (
 )
 from scipy import stats
 
-from ffpdask.analysis.formats import with_error
+from ffpdask.formatting import with_error
 from ffpdask.variables import Outcome
 
 Case = tuple[dict[str, Any], int]  # a study, and its seeds for IAS15

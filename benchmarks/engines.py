@@ -19,7 +19,7 @@ import rebound_peers
 from cases import MANY
 from ensembles import configure, join, print_header, print_row, shown, simulate
 
-from ffpdask.dynamics.processor import AVX512, LANES
+from ffpdask.dynamics.compiler.processor import AVX512, LANES
 from ffpdask.variables import passes_cut
 
 OURS, THEIRS = 16, 4

@@ -159,7 +159,7 @@ def main() -> None:
         )
         write(
             theirs,
-            "tests/population/data/genulens.csv",
+            "tests/population/lensing/data/genulens.csv",
             "Made by benchmarks/galaxy.py with genulens 2.0.0a4 (Koshimoto et al. 2021).",
         )
     print(compared(theirs).to_string(float_format="{:.3g}".format, na_rep="-"))

@@ -18,7 +18,7 @@ from pathlib import Path
 import ffpdask
 from ffpdask import dynamics
 from ffpdask.cluster.driver import CHECKPOINT_SECONDS
-from ffpdask.store import states
+from ffpdask.store import checkpoints
 from ffpdask.store.files import locate
 
 BODIES = [
@@ -43,8 +43,8 @@ def paused_years(store: Path, study: ffpdask.Study) -> list[float]:
     """The time that each run in the checkpoint has reached."""
     return [
         years
-        for bundle in states.read_paused(locate(store))
-        for years in dynamics.restore(states.unpack(bundle.packed), study.settings).time
+        for bundle in checkpoints.read_paused(locate(store))
+        for years in dynamics.restore(checkpoints.unpack(bundle.packed), study.settings).time
     ]
 
 

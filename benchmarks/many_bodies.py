@@ -18,8 +18,8 @@ from cases import STAR
 from ensembles import Results, configure, mean_and_error, print_header, print_row, simulate
 from scipy import stats
 
-from ffpdask.analysis.formats import with_error
 from ffpdask.constants import G
+from ffpdask.formatting import with_error
 from ffpdask.variables import Outcome, passes_cut
 
 Sample = dict[str, np.ndarray]

@@ -39,7 +39,7 @@ def simulate(folder: Path, seeds: int) -> None:
 
 
 def accuracy(folder: Path) -> None:
-    from ffpdask.analysis.emulator.shipped import shipped
+    from ffpdask.emulator.shipped import shipped
 
     print_header(
         *("Mass ratio", "`a_ratio`", "`e_giant`", "`e_planet`", "Ejections", "`f_eject`"),
@@ -68,7 +68,7 @@ def accuracy(folder: Path) -> None:
 
 
 def speed() -> None:
-    from ffpdask.analysis.emulator.shipped import FILE
+    from ffpdask.emulator.shipped import FILE
 
     def predict(e_giant=0.5):
         return ffpdask.predict(m_giant=5, a_ratio=0.8, e_giant=e_giant)

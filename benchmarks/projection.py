@@ -20,8 +20,8 @@ import numpy as np
 import psutil
 
 import ffpdask
-from ffpdask.cluster.backlog import Backlog
 from ffpdask.cluster.batch import Report
+from ffpdask.cluster.batching import Backlog
 from ffpdask.cluster.pieces import Fresh, count
 from ffpdask.study import load_study
 

@@ -23,7 +23,7 @@ import numpy as np
 import ffpdask
 from ffpdask import dynamics
 from ffpdask.store.files import locate
-from ffpdask.store.snapshot import Snapshot
+from ffpdask.store.reader import Reader
 from ffpdask.study import Study, load_study
 
 A_RATIO = {"system": {"a_ratio": 0.8}}
@@ -67,7 +67,7 @@ def first_result(study: Study) -> float:
             try:
                 while not run.poll():
                     with suppress(ffpdask.InputError):
-                        if Snapshot(locate(store)).counts()[..., 1:].any():
+                        if Reader(locate(store)).counts()[..., 1:].any():
                             return time.perf_counter() - began
                     time.sleep(0.1)
             finally:

@@ -13,8 +13,8 @@ from ensembles import Results, configure, print_header, print_row, simulate
 
 from ffpdask.constants import M_JUPITER, G
 from ffpdask.dynamics import start
-from ffpdask.dynamics.results import elements, on_columns
-from ffpdask.dynamics.runs import LedgerRuns
+from ffpdask.dynamics.engines.base import EngineRuns
+from ffpdask.dynamics.state.results import elements, on_columns
 from ffpdask.variables import EarlyEnding, Outcome
 
 CASES = {
@@ -55,14 +55,14 @@ def statistics(effort: float) -> None:
             print_row(name, len(seeds), label, *cells, f"{cost:.1f}×")
 
 
-def states(runs: LedgerRuns) -> list[np.ndarray]:
+def states(runs: EngineRuns) -> list[np.ndarray]:
     """gm, x and v of three-body runs, on (run, column)."""
     return [
-        on_columns(runs.ledgers, runs.bodies, runs.bodies[k], 3, np.nan) for k in ["gm", "x", "v"]
+        on_columns(runs.records, runs.bodies, runs.bodies[k], 3, np.nan) for k in ["gm", "x", "v"]
     ]
 
 
-def outer_orbit(runs: LedgerRuns) -> dict[str, np.ndarray]:
+def outer_orbit(runs: EngineRuns) -> dict[str, np.ndarray]:
     """The planet's orbit about the barycentre of the star and the giant, and its distance."""
     gm, x, v = states(runs)
     share = (gm[:, 1] / gm[:, :2].sum(axis=1))[:, None]
@@ -89,18 +89,18 @@ def excursions(effort: float) -> None:
             runs.step(1)
             # Only a skip leaves the positions without their low digits.
             whole = ~runs.bodies["x_low"].reshape(len(runs), -1).any(axis=1)
-            jumped = whole & (runs.ledgers["t"] > before.ledgers["t"] + 12) & ~runs.done
+            jumped = whole & (runs.records["t"] > before.records["t"] + 12) & ~runs.done
             if jumped.any():
                 pairs.append((before.take(jumped), runs.take(jumped)))
         stepped, skipped = (type(runs).concat(side) for side in zip(*pairs, strict=True))
-        began, ended = stepped.ledgers["t"].copy(), skipped.ledgers["t"]
+        began, ended = stepped.records["t"].copy(), skipped.records["t"]
         # A little before the return, so that no planet has met the giant again.
-        stepped.ledgers["t_max"] = ended - 0.02 * (ended - began)
-        stepped.ledgers["skip_excursions"] = False
+        stepped.records["t_max"] = ended - 0.02 * (ended - began)
+        stepped.records["skip_excursions"] = False
         stepped.advance()
         stepped.land()
         ours, true = outer_orbit(skipped), outer_orbit(stepped)
-        late = ended + _to_pericentre(ours) - stepped.ledgers["t"] - _to_pericentre(true)
+        late = ended + _to_pericentre(ours) - stepped.records["t"] - _to_pericentre(true)
         total, lifetime = (ended - began).sum(), runs.time.sum()
         shift, error = 100 * (ours["q"] / true["q"] - 1), 100 * np.sqrt((late**2).sum())
         time, bias = (f"{100 * late.sum() / t:+.4f} ± {error / t:.4f}" for t in (total, lifetime))
@@ -130,7 +130,7 @@ def settled(effort: float) -> None:
         print_row(name, len(stopped), stopped.sum(), wrong.sum(), f"{share:.0%}")
 
 
-def jacobi_constant(runs: LedgerRuns) -> np.ndarray:
+def jacobi_constant(runs: EngineRuns) -> np.ndarray:
     gm, x, v = states(runs)
     share = (gm[:, 1] / gm[:, :2].sum(axis=1))[:, None]
     place, velocity = x[:, 2] - share * x[:, 1], v[:, 2] - share * v[:, 1]

@@ -12,7 +12,7 @@ from typing import Any
 from cases import STAR, STIRRED
 from ensembles import configure, print_header, print_row, simulate
 
-from ffpdask.dynamics.processor import LANES
+from ffpdask.dynamics.compiler.processor import LANES
 
 FIRST_USE = """
 import time

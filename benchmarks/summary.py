@@ -83,9 +83,9 @@ def measure(path: Path, opener: str) -> str:
     import zarr  # noqa: F401
 
     import ffpdask
-    from ffpdask.analysis import remains
-    from ffpdask.analysis.sample import Sample
-    from ffpdask.analysis.summary import READ
+    from ffpdask.analysis.statistics import remains
+    from ffpdask.analysis.statistics.summary import READ
+    from ffpdask.samples.sample import Sample
 
     open_store = ffpdask.open if opener == "ffpdask.open" else xr.open_zarr
     start, cpu = time.perf_counter(), time.process_time()

@@ -17,15 +17,7 @@ from typing import Any
 
 import heyoka_peer
 import numpy as np
-from ensembles import (
-    Results,
-    configure,
-    print_header,
-    print_row,
-    shown,
-    simulate,
-    within,
-)
+from ensembles import Results, configure, print_header, print_row, shown, simulate, within
 
 T_MAX = 1e6
 Study = dict[str, Any]

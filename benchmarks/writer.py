@@ -18,11 +18,11 @@ import numpy as np
 import psutil
 
 import ffpdask
-from ffpdask.cluster import flights
+from ffpdask.cluster import futures
 from ffpdask.cluster.batch import Batch, Report
 from ffpdask.cluster.environment import environment
 from ffpdask.store.files import locate
-from ffpdask.store.snapshot import Snapshot
+from ffpdask.store.reader import Reader
 from ffpdask.store.writer import Writer
 from ffpdask.study import load_study
 from ffpdask.variables import Roster, blank_results
@@ -75,7 +75,7 @@ def writer_alone(path: str, source: str | dict, seeds: int) -> None:
 
 
 def whole_campaign(path: str, source: str | dict, seeds: int) -> None:
-    flights.simulate = pretend
+    futures.simulate = pretend
     ffpdask.run(source, path, seeds=seeds, workers=2, progress=False)
 
 
@@ -88,7 +88,7 @@ def measure(case: str, study: str, seeds: int, folder: str | None) -> str:
         action(path, source, seeds)
         wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
         peak = peak_bytes()
-        runs = int(Snapshot(locate(path)).counts()[..., 1:].sum())
+        runs = int(Reader(locate(path)).counts()[..., 1:].sum())
         size = sum(file.stat().st_size for file in Path(path).rglob("*") if file.is_file())
     name = f"{case}, {study}"
     rates = f"{runs / wall:10,.0f}{runs / cpu:12,.0f}"

@@ -5,7 +5,7 @@ from pathlib import Path
 from ffpdask.kube import objects
 from ffpdask.kube.job import CLAIM, manifest
 from ffpdask.kube.pods import VOLUME_PATH
-from ffpdask.kube.settings import Settings
+from ffpdask.kube.settings import ClusterSettings
 from ffpdask.kube.yaml_text import to_yaml
 
 HEADER = (
@@ -15,7 +15,7 @@ HEADER = (
 
 def files() -> dict[str, str]:
     """Each file's name and text."""
-    standing = Settings("ffpdask", max_workers=16)
+    standing = ClusterSettings("ffpdask", max_workers=16)
     texts = {
         "rbac.yaml": to_yaml(objects.user_access(standing)),
         "volume.yaml": to_yaml([objects.volume(standing, CLAIM, "20Gi")]),

@@ -16,8 +16,8 @@ if TYPE_CHECKING:
     from ffpdask import population, theory
     from ffpdask._api import open, run, submit
     from ffpdask._replay import initial_simulation, replay
-    from ffpdask.analysis.emulator import predict
     from ffpdask.cluster import Campaign
+    from ffpdask.emulator import predict
     from ffpdask.store.saving import save
     from ffpdask.study import Study
 
@@ -47,7 +47,7 @@ _HOMES = {
     "Study": "study",
     "initial_simulation": "_replay",
     "open": "_api",
-    "predict": "analysis.emulator",
+    "predict": "emulator",
     "replay": "_replay",
     "run": "_api",
     "save": "store.saving",

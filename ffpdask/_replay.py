@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import difflib
 import numbers
 import os
 from typing import TYPE_CHECKING
@@ -12,8 +11,10 @@ import xarray as xr
 
 from ffpdask.cluster.environment import environment
 from ffpdask.errors import InputError
+from ffpdask.formatting import listed
+from ffpdask.reading.checks import suggestion
 from ffpdask.store import open_store
-from ffpdask.store.recall import run_provenance, stored_configuration
+from ffpdask.store.stored_study import run_provenance, stored_configuration
 from ffpdask.study import Configuration
 from ffpdask.variables import VARIABLES, Outcome
 
@@ -107,7 +108,7 @@ def initial_simulation(
     study's bodies in order, less any that are absent from this run. In a ``[system]`` study those
     are the star, the giant, the planet, then any further planets.
     """
-    from ffpdask.dynamics.ias15 import to_simulation
+    from ffpdask.dynamics.engines.ias15 import to_simulation
 
     configuration, _ = _find(store, parameter, value, seed)
     system = configuration.systems([seed])
@@ -140,12 +141,9 @@ def _find(
 def _parameter(names: list[str], wanted: str | None) -> str:
     if wanted in names or (wanted is None and len(names) == 1):
         return wanted or names[0]
-    listed = ", ".join(names[:20]) + (", ..." if len(names) > 20 else "")
     if wanted is None:
-        raise InputError(f"Say which parameter: {listed}.")
-    close = difflib.get_close_matches(str(wanted), names, n=1)
-    hint = f" Did you mean {close[0]!r}?" if close else ""
-    raise InputError(f"There is no parameter {wanted!r}; choose from {listed}.{hint}")
+        raise InputError(f"Say which parameter: {listed(names, 20)}.")
+    raise InputError(f"There is no parameter {wanted!r}. {suggestion(wanted, names)}")
 
 
 def _value(values: np.ndarray, wanted: object, parameter: str) -> float:

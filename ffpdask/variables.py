@@ -210,3 +210,7 @@ def blank_results(n_runs: int, roster: Roster) -> dict[str, np.ndarray]:
         v.name: np.full((n_runs, len(roster.columns)) if v.per_body else n_runs, v.fill, v.dtype)
         for v in stored_variables(roster)
     }
+
+
+MEASURES = ("v_inf", "v_kick", "t_eject")
+"""What is measured of an ejection."""

@@ -5,12 +5,14 @@ import graphlib
 import re
 import sys
 import tomllib
+from collections import Counter
 from functools import cache
 from pathlib import Path
 
 import pytest
 
 CHECKOUT = Path(__file__).parents[1]
+TESTS = list((CHECKOUT / "tests").rglob("test_*.py"))
 DISTRIBUTIONS = {"yaml": "pyyaml"}
 ALREADY_RUNNING = {"IPython"}  # imported only inside a notebook
 
@@ -90,3 +92,18 @@ def test_every_package_that_is_imported_is_declared():
     imported = {name.partition(".")[0] for source in MODULES.values() for name in imports(source)}
     imported -= {*sys.stdlib_module_names, *ALREADY_RUNNING, "ffpdask", "?"}
     assert {DISTRIBUTIONS.get(name, name).lower() for name in imported} <= declared
+
+
+def folders(root):
+    return Counter(path.parent.relative_to(root) for path in root.rglob("*.py"))
+
+
+def test_no_folder_is_crowded():
+    assert {folder: n for folder, n in folders(CHECKOUT / "ffpdask").items() if n > 16} == {}
+
+
+def test_the_tests_mirror_the_package():
+    tested = {path.parent.relative_to(CHECKOUT / "tests") for path in TESTS}
+    assert tested - set(folders(CHECKOUT / "ffpdask")) == {Path("docs"), Path("notebooks")}
+    packages = {folder for folder in folders(CHECKOUT / "ffpdask") if len(folder.parts) == 1}
+    assert packages <= {Path(*folder.parts[:1]) for folder in tested}

@@ -4,11 +4,11 @@ Only the names listed here are public.
 """
 
 from ffpdask.analysis.accessor import Accessor
-from ffpdask.analysis.arrays.kaplan_meier import KaplanMeier, kaplan_meier
-from ffpdask.analysis.arrays.power_law import PowerLaw, fit_power_law
-from ffpdask.analysis.arrays.tails import TailFit, fit_tail
-from ffpdask.analysis.emulator import Emulator, OutOfRange, Prediction, PredictionWarning
-from ffpdask.analysis.sample import BiasWarning, Options
+from ffpdask.analysis.estimators.kaplan_meier import KaplanMeier, kaplan_meier
+from ffpdask.analysis.estimators.power_law import PowerLaw, fit_power_law
+from ffpdask.analysis.estimators.tails import TailFit, fit_tail
+from ffpdask.emulator import Emulator, OutOfRange, Prediction, PredictionWarning
+from ffpdask.samples.sample import BiasWarning, Options
 
 __all__ = [
     "Accessor",

@@ -6,25 +6,25 @@ from typing import Any, ClassVar, Literal, Unpack
 import pandas as pd
 import xarray as xr
 
-from ffpdask.analysis import (
+from ffpdask.analysis import display
+from ffpdask.analysis.statistics import (
     against_theory,
     distributions,
+    fastest_and_survivors,
     fates,
-    glance,
-    lists,
     paper,
     remains,
     scaling,
-    selection,
     tail_fits,
     times,
     tisserand,
 )
-from ffpdask.analysis.bodies import as_words
-from ffpdask.analysis.emulator import Emulator, fit_emulator
-from ffpdask.analysis.sample import Options, Sample
-from ffpdask.analysis.summary import summarise, tabulate
+from ffpdask.analysis.statistics.summary import summarise, tabulate
+from ffpdask.emulator import Emulator, fit_emulator
 from ffpdask.errors import InputError
+from ffpdask.samples import selection
+from ffpdask.samples.bodies import as_words
+from ffpdask.samples.sample import Options, Sample
 
 
 class Accessor:
@@ -41,10 +41,10 @@ class Accessor:
         self._source = ds
 
     def __repr__(self) -> str:
-        return glance.as_text(self._ds, [n for n in dir(type(self)) if n[0] != "_"])
+        return display.as_text(self._ds, [n for n in dir(type(self)) if n[0] != "_"])
 
     def _repr_html_(self) -> str:
-        return glance.as_html(self._ds, [n for n in dir(type(self)) if n[0] != "_"])
+        return display.as_html(self._ds, [n for n in dir(type(self)) if n[0] != "_"])
 
     @property
     def _ds(self) -> xr.Dataset:
@@ -201,7 +201,7 @@ class Accessor:
 
         Only each configuration's first ``n`` are listed. ``attrs["total"]`` counts them all.
         """
-        return lists.survivors(self._ds, n, options)
+        return fastest_and_survivors.survivors(self._ds, n, options)
 
     def beyond(
         self,
@@ -330,4 +330,4 @@ class Accessor:
     ) -> pd.DataFrame:
         """The ``n`` fastest ejections of all that have finished, with what a replay needs."""
         options.setdefault("all_finished", True)
-        return lists.fastest(self._ds, n, name, options)
+        return fastest_and_survivors.fastest(self._ds, n, name, options)

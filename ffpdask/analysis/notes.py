@@ -6,9 +6,9 @@ from typing import Any
 
 import pandas as pd
 
-from ffpdask.analysis.cut import Limit
-from ffpdask.analysis.formats import configuration_name, number
-from ffpdask.analysis.tally import NOTABLE_SHARE
+from ffpdask.formatting import configuration_name, counted, number
+from ffpdask.samples.quality_cut import Limit
+from ffpdask.samples.seed_counts import NOTABLE_SHARE
 
 _NAMED = 3
 _SLOW_SHARE = 0.1
@@ -19,7 +19,7 @@ def overview(
 ) -> list[str]:
     """Sentences on what a summary table covers and leaves out. ``attrs`` are the store's."""
     total = table.select_dtypes("integer").sum()
-    text = _counted(total["n"])
+    text = counted(total["n"])
     if len(table) > 1:
         text += f" in {len(table):,} configurations"
         text += f" of {table['n'].iloc[0]:,}" if table["n"].nunique() == 1 and total["n"] else ""
@@ -82,7 +82,7 @@ def _quality(table: pd.DataFrame, total: pd.Series) -> Iterator[str]:
         rows = table[table["n_large_planet_error"] > 0]
         many = (rows["n_large_planet_error"] > NOTABLE_SHARE * rows["n_good"]).any()
         yield (
-            f"{'Warning: ' * bool(many)}{_counted(large)} that the usual cut would "
+            f"{'Warning: ' * bool(many)}{counted(large)} that the usual cut would "
             f"remove for planet_error {'were' if large > 1 else 'was'} kept, in {_name(rows)}. "
             "A light body's speed in such a run may be off by 1% or far more."
         )
@@ -91,11 +91,11 @@ def _quality(table: pd.DataFrame, total: pd.Series) -> Iterator[str]:
 def _progress(total: pd.Series) -> Iterator[str]:
     if not total["n_pending"]:
         return
-    text = f"Provisional: {total['n_pending']:,} of {_counted(total['n_seeds'])} pending."
+    text = f"Provisional: {total['n_pending']:,} of {counted(total['n_seeds'])} pending."
     if total["n_waiting"]:
         text += (
             " Quick ejections finish first, so the statistics use only the seeds before the first "
-            f"pending one, which leaves out {_counted(total['n_waiting'], 'finished run')} for now."
+            f"pending one, which leaves out {counted(total['n_waiting'], 'finished run')} for now."
         )
     elif total["n"]:
         text += " Quick ejections finish first, and may be over-represented."
@@ -106,7 +106,7 @@ def _meaning(table: pd.DataFrame, total: pd.Series) -> Iterator[str]:
     whole_runs = "body" not in table and "pool" not in table
     if total["n_other_first"] and whole_runs:
         yield (
-            f"In {_counted(total['n_other_first'])} the first body to leave was not the planet. "
+            f"In {counted(total['n_other_first'])} the first body to leave was not the planet. "
             "Speeds and times are the first's, whichever it was; select a body for its own."
         )
     short = (table["n_undecided"] > _SLOW_SHARE * table["n_good"]) & (table["n_ejected"] > 0)
@@ -117,7 +117,7 @@ def _meaning(table: pd.DataFrame, total: pd.Series) -> Iterator[str]:
         )
     if unconfirmed := total.get("n_bodies_unconfirmed", total["n_unconfirmed"]):
         yield (
-            f"{_counted(unconfirmed, 'ejection')} had not been confirmed by t_max. An unconfirmed "
+            f"{counted(unconfirmed, 'ejection')} had not been confirmed by t_max. An unconfirmed "
             "one counts, with its v_inf, and with t_max as its time."
         )
     if escorted := total.get("n_bodies_with_star"):
@@ -126,10 +126,10 @@ def _meaning(table: pd.DataFrame, total: pd.Series) -> Iterator[str]:
             "with its speed, and are not free-floating."
         )
     if unknown := total["n_unknown_planet_error"]:
-        yield f"planet_error could not be measured in {_counted(unknown)}."
+        yield f"planet_error could not be measured in {counted(unknown)}."
     if total["n_ended_early"] and table["f_would_hit"].notna().any():
         yield (
-            f"{_counted(total['n_ended_early'])} ended early, so the shares "
+            f"{counted(total['n_ended_early'])} ended early, so the shares "
             "that would have hit are lower limits."
         )
 
@@ -138,7 +138,3 @@ def _name(rows: pd.DataFrame) -> str:
     keys = [key for key in ("parameter", "value", "label") if key in rows]
     names = [configuration_name(**row[keys]) for _, row in rows[:_NAMED].iterrows()]
     return ", ".join(names) + (f" and {len(rows) - _NAMED:,} more" if len(rows) > _NAMED else "")
-
-
-def _counted(n: int, noun: str = "run") -> str:
-    return f"{n:,} {noun}{'' if n == 1 else 's'}"

@@ -36,7 +36,7 @@ def option(metavar: str, help: str) -> Any:
     return typer.Option(metavar=metavar, help=help)
 
 
-Scan = Annotated[
+ScanOption = Annotated[
     str | None, option("NAME", "The scan to use; by default one over e_giant, if any.")
 ]
 Priors = Annotated[
@@ -60,7 +60,7 @@ Layout = Annotated[
 
 def population(
     store: Store,
-    scan: Scan = None,
+    scan: ScanOption = None,
     prior: Priors = None,
     value: Value = None,
     threshold: Annotated[
@@ -151,7 +151,7 @@ def population(
 def quantity(flag: str, text: str, unit: str) -> float:
     """A flag's number in ``unit``, which is its own unless it names another."""
     from ffpdask.reading.checks import at
-    from ffpdask.reading.units import read_quantity
+    from ffpdask.reading.unit_parser import read_quantity
 
     with at(flag):
         return read_quantity(text, unit)
@@ -175,7 +175,7 @@ def print_result(
     result: "xr.Dataset", curve: str | None, format: Format, labels: list[str], notes: list[str]
 ) -> None:
     """Print the figures or a curve. In csv and json, each row carries the attributes ``labels``."""
-    from ffpdask.analysis import formats
+    from ffpdask import formatting
     from ffpdask.cli.summary_table import print_notes
     from ffpdask.population.listing import curves, footnotes, headline, table
 
@@ -183,7 +183,7 @@ def print_result(
     if format != Format.TABLE:
         rows = rows.drop(columns="text", errors="ignore")
         rows = rows.assign(**{label: result.attrs[label] for label in labels})
-        sys.stdout.write((formats.to_csv if format == Format.CSV else formats.to_json)(rows))
+        sys.stdout.write((formatting.to_csv if format == Format.CSV else formatting.to_json)(rows))
     elif curve:
         print_notes([headline(result)], sys.stdout)
         units = [result[name].attrs["units"] for name in rows]
@@ -194,6 +194,6 @@ def print_result(
         width = rows["quantity"].str.len().max()
         lines = (f"  {r.quantity:{width}}  {r.text} {r.unit}".rstrip() for r in rows.itertuples())
         print("", *lines, "", sep="\n")
-        print_notes([*footnotes(result), *map(formats.printable, notes)], sys.stdout)
+        print_notes([*footnotes(result), *map(formatting.printable, notes)], sys.stdout)
     sys.stdout.flush()
     print_notes([f"Warning: {caution}" for caution in result.attrs["cautions"]], sys.stderr)

@@ -43,9 +43,9 @@ def predict(
 
     A value can carry its unit, as in --m-giant "900 Mearth".
     """
-    from ffpdask.analysis import emulator as emulation
-    from ffpdask.analysis.emulator.arguments import read_numbers
-    from ffpdask.analysis.formats import to_csv, to_json
+    from ffpdask import emulator as emulation
+    from ffpdask.emulator.arguments import read_numbers
+    from ffpdask.formatting import to_csv, to_json
 
     named = {"m_star": m_star, "m_giant": m_giant, "a_giant": a_giant, "a_ratio": a_ratio}
     named |= {"e_giant": e_giant, "e_planet": e_planet, "t_max": t_max}
@@ -101,8 +101,8 @@ def emulate(
     ] = False,
 ) -> None:
     """Fit a smooth model to a store, for predict --emulator, and print its errors."""
-    from ffpdask.analysis.emulator.files import destination
     from ffpdask.cli.summary import open_body
+    from ffpdask.emulator.files import destination
 
     destination(output, overwrite)
     names = " ".join(fields or ()).replace(",", " ").split()

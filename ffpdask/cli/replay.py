@@ -36,7 +36,7 @@ def replay(
 ) -> None:
     """Run one stored seed again, and show, draw or save its history."""
     from ffpdask import _replay
-    from ffpdask.analysis.formats import printable
+    from ffpdask.formatting import printable
     from ffpdask.views.replay import check_figure_path, describe, followed_body, save_replay
 
     if figure is not None:

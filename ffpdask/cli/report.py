@@ -30,9 +30,9 @@ def report(
     other = open_body(compare, body, name) if compare else None
     options: dict[str, Any] = cut_options(energy_cut) | {"all_finished": all_finished}
 
-    from ffpdask.analysis.formats import printable
     from ffpdask.analysis.notes import is_urgent, notes
     from ffpdask.cli.summary_table import print_notes
+    from ffpdask.formatting import printable
     from ffpdask.views.report import write_report
 
     page = write_report(

@@ -60,7 +60,7 @@ def run(
     for catalogue in loaded.catalogues:
         print(catalogue, file=sys.stderr)
     if starts is not None:
-        from ffpdask.kube.starts import with_files
+        from ffpdask.kube.starting_states import with_files
 
         loaded = with_files(loaded, starts)
     if processes and scheduler:

@@ -29,7 +29,7 @@ def status(
     ] = Format.TABLE,
 ) -> None:
     """Show a store's progress, its writer and any failed runs. Safe while it is written."""
-    from ffpdask.analysis.formats import printable
+    from ffpdask.formatting import printable
     from ffpdask.store.files import locate
     from ffpdask.store.status import describe
 

@@ -85,7 +85,7 @@ def cut_options(energy_cut: float | None, planet_cut: float | None = None) -> di
 
 def open_body(store: str, body: str | None, name: str | None = None) -> "xr.Dataset":
     """Open a store, and select the body and the configuration if they are named."""
-    from ffpdask.analysis.selection import named, select_body
+    from ffpdask.samples.selection import named, select_body
     from ffpdask.store import open_store
 
     ds = open_store(store, dask=body is not None)
@@ -103,10 +103,10 @@ def print_summary(
     **options: Any,
 ) -> None:
     """Write the summary to standard output, and its warnings to standard error."""
-    from ffpdask.analysis import formats
+    from ffpdask import formatting
     from ffpdask.analysis.notes import is_urgent, notes, overview
-    from ffpdask.analysis.reworked import shared_attrs
     from ffpdask.cli.summary_table import print_fates, print_notes, print_tables
+    from ffpdask.samples.run_settings import shared_attrs
 
     options["warn"] = False
     table = _table(ds, remains, beyond, options)
@@ -119,7 +119,7 @@ def print_summary(
         print_notes([note for note in caveats if not note.startswith("Warning")], sys.stdout)
         caveats = [note for note in caveats if note.startswith("Warning")]
     else:
-        sys.stdout.write((formats.to_csv if format == Format.CSV else formats.to_json)(shown))
+        sys.stdout.write((formatting.to_csv if format == Format.CSV else formatting.to_json)(shown))
         caveats = [note for note in caveats if is_urgent(note)]
     sys.stdout.flush()
     print_notes(caveats, sys.stderr)
@@ -129,7 +129,7 @@ def _table(
     ds: "xr.Dataset", remains: bool, beyond: str | None, options: dict[str, Any]
 ) -> "pd.DataFrame":
     """The summary, with the multiplicity wherever it has what remains."""
-    from ffpdask.analysis.summary import tabulate
+    from ffpdask.analysis.statistics.summary import tabulate
 
     wide = None if beyond is None else ds.ffp.beyond(beyond, **options)
     result = ds.ffp.summary(**options)
@@ -149,7 +149,7 @@ def _table(
 
 def _fates(ds: "xr.Dataset", options: dict[str, Any]) -> "pd.DataFrame":
     """A row for each body of each configuration."""
-    from ffpdask.analysis.summary import tabulate
+    from ffpdask.analysis.statistics.summary import tabulate
 
     found = ds.ffp.fates(**options)
     counts = {
@@ -164,7 +164,8 @@ def _fates(ds: "xr.Dataset", options: dict[str, Any]) -> "pd.DataFrame":
 
 
 def _whose(ds: "xr.Dataset") -> list[str]:
-    from ffpdask.analysis.bodies import as_words, body_names, listed, pooled, selected_body
+    from ffpdask.formatting import listed
+    from ffpdask.samples.bodies import as_words, body_names, pooled, selected_body
 
     if body := selected_body(ds):
         return [f"Showing the body {body}."]

@@ -11,9 +11,9 @@ import pandas as pd
 from rich.console import Console
 from rich.text import Text
 
-from ffpdask.analysis.formats import number, printable, with_error
 from ffpdask.analysis.notes import is_urgent, time_unit
 from ffpdask.cli.summary_layout import Group, Row, aligned, lines, split
+from ffpdask.formatting import number, percent, printable, with_error
 
 _NARROWEST = 48
 _MOST_MULTIPLICITIES = 6
@@ -115,7 +115,7 @@ def _outcomes(table: pd.DataFrame, compact: bool) -> Iterator[Group]:
         yield Group("left out", columns)
     if table["f_would_hit"].notna().any():
         shares = {whom: table[f"f_would_hit_{whom}"] for whom in ("star", "giant")}
-        yield Group("would hit", {whom: [*map(_percent, f)] for whom, f in shares.items()})
+        yield Group("would hit", {whom: [*map(percent, f)] for whom, f in shares.items()})
 
 
 def _of_every_body(table: pd.DataFrame) -> bool:
@@ -155,9 +155,9 @@ def _losses(table: pd.DataFrame, compact: bool) -> Iterator[Group]:
     shares = {name[7:]: table[name] for name in table if name.startswith("f_left_")}
     shares = {n: share for n, share in shares.items() if (share > 0).any()}
     if len(shares) <= _MOST_MULTIPLICITIES:
-        yield Group("runs with so many left", {n: [*map(_percent, f)] for n, f in shares.items()})
+        yield Group("runs with so many left", {n: [*map(percent, f)] for n, f in shares.items()})
     if table["f_unstable"].notna().any():
-        columns = {"share": [*map(_percent, table["f_unstable"])]}
+        columns = {"share": [*map(percent, table["f_unstable"])]}
         if (half := table["median_t_unstable"]).notna().any():
             unit, size = time_unit(half.min())
             columns[f"half by ({unit})"] = _measured(table, "median_t_unstable", compact, size)
@@ -184,12 +184,6 @@ def _orbits(table: pd.DataFrame, compact: bool) -> Iterator[Group]:
 def _measured(table: pd.DataFrame, name: str, compact: bool, unit: float = 1.0) -> list[str]:
     pairs = zip(table[name] / unit, table[f"{name}_err"] / unit, strict=True)
     return aligned([with_error(value, error, compact=compact) for value, error in pairs])
-
-
-def _percent(share: float) -> str:
-    if pd.isna(share):
-        return "-"
-    return "<0.1%" if 0 < share < 5e-4 else "100%" if share == 1 else f"{share:.1%}"
 
 
 def _legend(table: pd.DataFrame, compact: bool) -> Iterator[str]:

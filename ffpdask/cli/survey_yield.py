@@ -11,7 +11,7 @@ from ffpdask.cli.population import (
     FSystem,
     Layout,
     Priors,
-    Scan,
+    ScanOption,
     Value,
     Wide,
     option,
@@ -67,7 +67,7 @@ def survey_yield(
     print_survey: Annotated[
         bool, typer.Option("--print-survey", help="Print a preset survey's file, to edit.")
     ] = False,
-    scan: Scan = None,
+    scan: ScanOption = None,
     prior: Priors = None,
     value: Value = None,
     f_giant: FGiant = 0.1,
@@ -81,7 +81,7 @@ def survey_yield(
 ) -> None:
     """Count the free-floating planets that Roman, or a survey of your own, would detect."""
     from ffpdask import population
-    from ffpdask.population.channel import SHAPES
+    from ffpdask.population.ejected_lenses import SHAPES
     from ffpdask.population.lensing.survey import load_survey, preset_text
     from ffpdask.population.masses import chosen_lenses
     from ffpdask.reading.checks import plain

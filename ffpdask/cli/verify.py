@@ -18,24 +18,26 @@ def verify(
     ] = False,
 ) -> None:
     """Check every file of a store. Exits with 1 if it finds damage and leaves it."""
-    from ffpdask.store import integrity, rules, states
+    from ffpdask.store import checkpoints
     from ffpdask.store.files import locate
-    from ffpdask.store.root import read_root
+    from ffpdask.store.format import provenance
+    from ffpdask.store.format.root import read_root
+    from ffpdask.store.maintenance import verify
     from ffpdask.store.writer import Writer
 
     files = locate(store)
     if repair:
         with Writer(files, None, repair=True) as writer:
-            found = writer.mended
+            found = writer.repaired
     else:
-        found = integrity.check(files)
+        found = verify.check(files)
     # These only save time, so damage to them is warned of as they are read, and no more.
-    states.read_paused(files)
-    for _ in states.read_final(files):
+    checkpoints.read_paused(files)
+    for _ in checkpoints.read_final(files):
         pass
     if not found.problems:
         print(f"{files.location} is sound: {found.files:,} files, {found.runs:,} finished runs.")
-        if mixed := read_root(files).attrs.get(rules.MIXED):
+        if mixed := read_root(files).attrs.get(provenance.MIXED):
             print(textwrap.fill(mixed, 100))
         return
     for key, problem in list(found.problems.items())[:_MOST_SHOWN]:

@@ -10,9 +10,9 @@ from distributed import Status, get_worker
 from ffpdask import dynamics
 from ffpdask.cluster.environment import environment, require_same
 from ffpdask.cluster.pieces import Fresh, Paused, Piece, split
-from ffpdask.dynamics import Settings, Systems
+from ffpdask.dynamics import EngineSettings, Systems
 from ffpdask.errors import FfpdaskError
-from ffpdask.store.states import pack
+from ffpdask.store.checkpoints import pack
 from ffpdask.study import Study
 from ffpdask.variables import Outcome
 
@@ -38,7 +38,7 @@ class Batch:
     driver to join them to others. A batch of no runs tries the worker on a control run.
     """
 
-    settings: Settings
+    settings: EngineSettings
     pieces: list[Piece]
     seconds: float
     regroup: bool
@@ -124,17 +124,17 @@ def _advance(batch: Batch) -> Report:
     return report
 
 
-def _joined(pieces: list[Piece], settings: Settings) -> Paused:
+def _joined(pieces: list[Piece], settings: EngineSettings) -> Paused:
     """The pieces as one set of started runs, which shares no state with them."""
     paused = [piece for piece in pieces if isinstance(piece, Paused)]
     if fresh := [piece for piece in pieces if isinstance(piece, Fresh)]:
-        systems = Systems.concat([piece.configuration.systems(piece.seeds) for piece in fresh])
+        systems = Systems.concat([piece.systems() for piece in fresh])
         ids = np.concatenate([piece.ids for piece in fresh])
         paused.append(Paused(ids, dynamics.start(systems, settings)))
     return paused[0] if fresh and len(paused) == 1 else Paused.join(paused)
 
 
-def _control(settings: Settings) -> Report:
+def _control(settings: EngineSettings) -> Report:
     """Compute a run that no sound installation fails."""
     study = Study(t_max=1, engine=settings.engine)
     control = Fresh(0, study.configurations()[0], np.array([_CONTROL_SEED]))
@@ -144,7 +144,7 @@ def _control(settings: Settings) -> Report:
     return Report(environment())
 
 
-def _passes_control(settings: Settings) -> bool:
+def _passes_control(settings: EngineSettings) -> bool:
     try:
         _control(settings)
     except Exception:

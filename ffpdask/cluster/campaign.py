@@ -17,12 +17,13 @@ from distributed import Client
 
 from ffpdask import _forks
 from ffpdask.cluster.clients import connect, may_grow
+from ffpdask.cluster.continuation import Continuation
 from ffpdask.cluster.driver import Driver
 from ffpdask.cluster.environment import versions
-from ffpdask.cluster.origin import Origin
 from ffpdask.cluster.plan import Plan
 from ffpdask.cluster.progress import Progress, State, display
 from ffpdask.errors import FfpdaskError, InputError
+from ffpdask.formatting import counted
 from ffpdask.reading.checks import warn
 from ffpdask.store import open_store
 from ffpdask.store.files import Location, StorageOptions, locate
@@ -76,7 +77,7 @@ class Campaign:
         self._error: BaseException | None = None
         self._history: deque[_Mark] = deque()
         self._storage_options = storage_options
-        files, origin = locate(store, storage_options), None
+        files, continuation = locate(store, storage_options), None
         if from_store is not None:
             old = locate(from_store, storage_options)
             if old.location == files.location:
@@ -84,16 +85,16 @@ class Campaign:
                     f"{files.location} cannot be carried on into itself, since a store has one "
                     "t_max. Write to a new store."
                 )
-            origin = Origin(old, study, retry_failed=retry_failed)
-        for doubt in study.doubts():  # Before a store is made, in case warnings are errors.
-            warn(doubt)
-        self._writer = Writer(files, origin.study if origin else study)
+            continuation = Continuation(old, study, retry_failed=retry_failed)
+        for message in study.doubts():  # Before a store is made, in case warnings are errors.
+            warn(message)
+        self._writer = Writer(files, continuation.study if continuation else study)
         self.study, self.store = self._writer.study, files.location
         try:
             self._plan = Plan(self._writer, self.study, retry_failed=retry_failed)
-            self._driver = Driver(self._writer, self._plan, origin, self._stop, self._record)
+            self._driver = Driver(self._writer, self._plan, continuation, self._stop, self._record)
             self._record("starting")
-            self._warn(origin.provenance if origin else [])
+            self._warn(continuation.provenance if continuation else [])
             atexit.register(self.cancel)
             threading.Thread(
                 target=self._work,
@@ -233,8 +234,9 @@ class Campaign:
 
     def _size(self) -> str:
         n, seeds = self._plan.total // self.study.seeds, self.study.seeds
-        configurations = f"{n:,} configuration{'s' * (n != 1)}"
-        return f"{configurations} of {seeds:,} seed{'s' * (seeds != 1)}, {self.study.engine} engine"
+        return (
+            f"{counted(n, 'configuration')} of {counted(seeds, 'seed')}, {self.study.engine} engine"
+        )
 
     def __repr__(self) -> str:
         error = f": {self._error}" if self._error else ""

@@ -8,10 +8,10 @@ import numpy as np
 from ffpdask import dynamics
 from ffpdask.cluster.pieces import Paused
 from ffpdask.cluster.plan import Plan
-from ffpdask.dynamics import Runs, Settings
+from ffpdask.dynamics import EngineSettings, Runs
 from ffpdask.errors import FfpdaskError
-from ffpdask.store import states
-from ffpdask.store.states import Bundle, StateWriter
+from ffpdask.store import checkpoints
+from ffpdask.store.checkpoints import Bundle, StateWriter
 from ffpdask.store.writer import Writer
 
 _PIECE = 256
@@ -19,13 +19,13 @@ _PIECE = 256
 
 
 def restored(
-    bundles: Iterable[Bundle], settings: Settings, location: str
+    bundles: Iterable[Bundle], settings: EngineSettings, location: str
 ) -> Iterator[tuple[np.ndarray, Runs]]:
     """The places and runs of those bundles that this version can carry on."""
     warned = False
     for bundle in bundles:
         try:
-            runs = dynamics.restore(states.unpack(bundle.packed), settings)
+            runs = dynamics.restore(checkpoints.unpack(bundle.packed), settings)
         except FfpdaskError:
             if not warned:
                 logging.getLogger("ffpdask").warning(
@@ -51,13 +51,13 @@ class Checkpoints:
     def resume(self) -> list[Paused]:
         """Claim the study's runs that an earlier campaign left under way."""
         files, plan, pieces = self._writer.files, self._plan, []
-        bundles = states.read_paused(files)
+        bundles = checkpoints.read_paused(files)
         self._exists = bool(bundles)
         for places, runs in restored(bundles, self._writer.study.settings, files.location):
             found = Paused(plan.ids_at(places), runs)
             # Those of a scan or of seeds that this study leaves out wait for one that has them.
             if (others := found.ids[:, 0] < 0).any():
-                packed = states.pack(found.take(others).runs.to_arrays())
+                packed = checkpoints.pack(found.take(others).runs.to_arrays())
                 self._others.append(Bundle(places[others], packed))
             if (ours := plan.claim(found.ids)).any():
                 pieces.append(found.take(ours))
@@ -84,7 +84,7 @@ class Checkpoints:
         bundles = list(self._others)
         if paused:
             every = Paused.join(paused)
-            packed = states.pack(every.runs.to_arrays())
+            packed = checkpoints.pack(every.runs.to_arrays())
             bundles.append(Bundle(self._plan.places_of(every.ids), packed))
         if bundles or self._exists:
             self._states.replace_paused(bundles)

@@ -10,17 +10,17 @@ from contextlib import suppress
 import numpy as np
 from distributed import Client, KilledWorker
 
-from ffpdask.cluster.backlog import Backlog
 from ffpdask.cluster.batch import Report, RunError
+from ffpdask.cluster.batching import Backlog
 from ffpdask.cluster.checkpoints import Checkpoints
 from ffpdask.cluster.clients import explain, lost_scheduler
+from ffpdask.cluster.continuation import Continuation
+from ffpdask.cluster.cost_estimate import CostEstimate, Outlook
 from ffpdask.cluster.environment import environment
-from ffpdask.cluster.flights import Flights
-from ffpdask.cluster.forecast import Forecast, Outlook
-from ffpdask.cluster.origin import Origin
+from ffpdask.cluster.failures import FailureHandler, Suspect, Verdict
+from ffpdask.cluster.futures import Futures
 from ffpdask.cluster.pieces import Paused, Piece, count
 from ffpdask.cluster.plan import Plan
-from ffpdask.cluster.triage import Suspect, Triage, Verdict
 from ffpdask.errors import FfpdaskError
 from ffpdask.store.writer import Writer
 from ffpdask.variables import Outcome, blank_results
@@ -53,30 +53,30 @@ class Driver:
         self,
         writer: Writer,
         plan: Plan,
-        origin: Origin | None,
+        continuation: Continuation | None,
         stop: threading.Event,
         changed: Callable[[], None],
     ) -> None:
         self._settings = writer.study.settings
-        self._writer, self._plan, self._origin = writer, plan, origin
+        self._writer, self._plan, self._continuation = writer, plan, continuation
         self._stop, self._changed = stop, changed
         self._checkpoints = Checkpoints(writer, plan)
-        self._triage = Triage()
+        self._failures = FailureHandler()
         self._alone = self._moved = False
         self._next_flush = self._next_checkpoint = self._next_outlook = 0.0
         self._cancellations = 0
         self.threads: int | None = None
         self.longest_task = 0.0
-        self.forecast, self.outlook = Forecast(plan.lacking, self._settings.t_max), Outlook()
+        self.forecast, self.outlook = CostEstimate(plan.lacking, self._settings.t_max), Outlook()
 
     def copy(self) -> None:
         """Store the runs that need no simulating."""
-        kept = self._origin.keep(self._plan, self._writer) if self._origin else ()
+        kept = self._continuation.keep(self._plan, self._writer) if self._continuation else ()
         for _ in itertools.chain(self._plan.copy_shared(), kept):
             self._flush_if_due()
             if self._stop.is_set():
                 return
-        self.forecast = Forecast(self._plan.lacking, self._settings.t_max)
+        self.forecast = CostEstimate(self._plan.lacking, self._settings.t_max)
 
     def run(self, client: Client, batch_size: int | None, elastic: bool) -> None:
         """Simulate the rest. However it ends, whatever has arrived is in the store."""
@@ -84,7 +84,7 @@ class Driver:
         unsent = self._plan.to_simulate - count(resumed)
         self._backlog = Backlog(self._settings, self._unsent(), unsent, batch_size, elastic)
         self._backlog.put_back(list(resumed))
-        self._client, self._flights = client, Flights(client)
+        self._client, self._futures = client, Futures(client)
         self._next_checkpoint = time.monotonic() + CHECKPOINT_SECONDS
 
         def feed() -> None:
@@ -93,10 +93,10 @@ class Driver:
 
         try:
             while not self._stop.is_set() and (
-                len(self._flights) or self._triage.suspects or len(self._backlog)
+                len(self._futures) or self._failures.suspects or len(self._backlog)
             ):
                 more = self._fill()
-                if not elastic and self._flights.seconds_deserted > _DESERTED:
+                if not elastic and self._futures.seconds_deserted > _DESERTED:
                     raise FfpdaskError(
                         "The worker processes have died and do not start again. Run without "
                         "--processes to see the cause."
@@ -111,27 +111,27 @@ class Driver:
         self._wind_up()
 
     def _unsent(self) -> Iterator[Piece]:
-        for piece in self._origin.carry_on(self._plan) if self._origin else ():
+        for piece in self._continuation.carry_on(self._plan) if self._continuation else ():
             self.forecast.inherit(piece)
             yield piece
         yield from self._plan.pending()
 
     def _wind_up(self) -> None:
         try:
-            for sent, outcome in self._flights.arrivals(0):
+            for sent, outcome in self._futures.arrivals(0):
                 if isinstance(outcome, Report):
                     self._accept(outcome)
                 else:
                     self._backlog.put_back(sent.pieces)
         finally:
-            for sent in self._flights.abandon():
+            for sent in self._futures.abandon():
                 self._backlog.put_back(sent.pieces)
         self._checkpoints.save(paused := self._paused())
         self.outlook = self.forecast.outlook(paused)
 
     def _paused(self) -> list[Paused]:
         """The latest state here of every run that is under way."""
-        held = (runs.pieces for runs in itertools.chain(self._flights, self._triage.suspects))
+        held = (runs.pieces for runs in itertools.chain(self._futures, self._failures.suspects))
         pieces = itertools.chain(self._backlog.queued, *held)
         return [piece for piece in pieces if isinstance(piece, Paused)]
 
@@ -140,8 +140,8 @@ class Driver:
         try:
             if self._client.status != "running":
                 raise lost_scheduler()
-            self._flights.count_threads()
-            self.threads = self._flights.threads
+            self._futures.count_threads()
+            self.threads = self._futures.threads
             return all(self._send_one() for _ in range(_MOST_SENT_AT_ONCE))
         except Exception as error:
             broken = isinstance(error, OSError | concurrent.futures.CancelledError)
@@ -150,20 +150,20 @@ class Driver:
             raise
 
     def _send_one(self) -> bool:
-        flights, suspects = self._flights, self._triage.suspects
-        if self._stop.is_set() or not flights.wanting or (self._alone and len(flights)):
+        futures, suspects = self._futures, self._failures.suspects
+        if self._stop.is_set() or not futures.wanting or (self._alone and len(futures)):
             return False
         if suspects:
-            if suspects[0].alone and len(flights):
+            if suspects[0].alone and len(futures):
                 return False
             runs = suspects.popleft()
             batch = self._backlog.batch(runs.pieces)
-        elif taken := self._backlog.take(self.threads or 1, len(flights), flights.runs):
+        elif taken := self._backlog.take(self.threads or 1, len(futures), futures.runs):
             runs, batch = Suspect(taken.pieces), taken
         else:
             return False
         try:
-            flights.send(batch, runs)
+            futures.send(batch, runs)
         except BaseException:
             self._backlog.put_back(runs.pieces)  # or the last checkpoint would lack them
             raise
@@ -171,7 +171,7 @@ class Driver:
         return True
 
     def _collect(self, timeout: float) -> None:
-        for sent, outcome in self._flights.arrivals(timeout):
+        for sent, outcome in self._futures.arrivals(timeout):
             if isinstance(outcome, Report):
                 self._accept(outcome)
                 if sent.verdict:
@@ -197,7 +197,7 @@ class Driver:
         if report.final:
             self._checkpoints.add_final(*report.final)
         if len(report.ids):
-            self._triage.succeeded()
+            self._failures.succeeded()
             self._store(report.ids, report.results, report.environment)
 
     def _store(self, ids: np.ndarray, results: dict[str, np.ndarray], made: dict[str, str]) -> None:
@@ -207,10 +207,10 @@ class Driver:
     def _recover(self, sent: Suspect, error: Exception) -> None:
         running = self._client.status == "running"
         if running and isinstance(error, RunError | KilledWorker):
-            if verdict := self._triage.judge(sent, error):
+            if verdict := self._failures.judge(sent, error):
                 self._blame(verdict)
             return
-        self._triage.suspects.appendleft(sent)
+        self._failures.suspects.appendleft(sent)
         if isinstance(error, concurrent.futures.CancelledError):
             # A restarted cluster forgets its futures. A lost one is noticed by the next refill.
             self._cancellations += 1
@@ -232,7 +232,7 @@ class Driver:
         if why not in reasons and len(reasons) > _MOST_REASONS:
             why = why.partition(":")[0]
         self._store(verdict.run.ids, results, environment() | {"error": why})
-        self._triage.failed(verdict)
+        self._failures.failed(verdict)
 
     def _flush_if_due(self, meanwhile: Callable[[], None] = lambda: None) -> None:
         began, writer = time.monotonic(), self._writer

@@ -9,7 +9,7 @@ from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 
-from ffpdask.dynamics import processor
+from ffpdask.dynamics.compiler import processor
 from ffpdask.errors import FfpdaskError
 
 MUST_MATCH = ("ffpdask", "numba", "rebound")

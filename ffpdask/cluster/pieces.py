@@ -6,16 +6,20 @@ from typing import Self
 
 import numpy as np
 
-from ffpdask.dynamics import Runs
+from ffpdask.dynamics import Runs, Systems
 from ffpdask.study import Configuration
+from ffpdask.study.rebound.setup_function import SetupConfiguration
 
 
 @dataclass(frozen=True)
 class Fresh:
-    """Seeds of one configuration that have not been started. ``group`` is the driver's name."""
+    """Seeds of one configuration that have not been started. ``group`` is the driver's name.
+
+    ``source`` is the configuration, or the very systems where a worker could not make them.
+    """
 
     group: int
-    configuration: Configuration
+    source: Configuration | Systems
     seeds: np.ndarray
 
     def __len__(self) -> int:
@@ -28,11 +32,17 @@ class Fresh:
 
     def take(self, index: slice) -> Self:
         """Some of the runs."""
-        return type(self)(self.group, self.configuration, self.seeds[index])
+        source = self.source.take(index) if isinstance(self.source, Systems) else self.source
+        return type(self)(self.group, source, self.seeds[index])
 
-    def light(self) -> Self:
-        """The same runs, with all that a worker needs to start them and no more."""
-        return type(self)(self.group, self.configuration.only(self.seeds), self.seeds)
+    def systems(self) -> Systems:
+        """Their initial conditions."""
+        return self.source if isinstance(self.source, Systems) else self.source.systems(self.seeds)
+
+    def for_worker(self) -> Self:
+        """The same runs, without a set-up's function or store, which a worker cannot reach."""
+        is_setup = isinstance(self.source, SetupConfiguration)
+        return type(self)(self.group, self.systems(), self.seeds) if is_setup else self
 
 
 @dataclass(frozen=True)

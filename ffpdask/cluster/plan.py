@@ -7,7 +7,8 @@ from functools import lru_cache
 import numpy as np
 
 from ffpdask.cluster.pieces import Fresh
-from ffpdask.store.snapshot import Cell, Snapshot
+from ffpdask.store.format.arrays import Position
+from ffpdask.store.reader import Reader
 from ffpdask.store.writer import Results, Writer
 from ffpdask.study import Configuration, Study
 from ffpdask.variables import Outcome
@@ -36,7 +37,7 @@ class Plan:
     def __init__(self, writer: Writer, study: Study, *, retry_failed: bool = False) -> None:
         self._writer, self._layout, self._seeds = writer, writer.layout, study.seeds
         self._configurations: list[Configuration] = []
-        self._cells: list[list[Cell]] = []
+        self._cells: list[list[Position]] = []
         self._groups: dict[str, int] = {}
         for configuration in study.configurations():
             if configuration.key not in self._groups:
@@ -45,7 +46,7 @@ class Plan:
                 self._cells.append([])
             self._cells[self._groups[configuration.key]].append(self._layout.cell(configuration))
         # The same physics may also stand in a scan that only an earlier study had.
-        self._sources: dict[int, list[Cell]] = defaultdict(list)
+        self._sources: dict[int, list[Position]] = defaultdict(list)
         self._keys = {cell: c.key for cell, c in self._layout.configurations.items()}
         for cell, key in self._keys.items():
             if key in self._groups:
@@ -57,7 +58,7 @@ class Plan:
             writer.reopen_failed(
                 (c for cells in self._sources.values() for c in cells), study.seeds
             )
-        self._tile_outcome = lru_cache(16)(Snapshot(writer.files).outcome)
+        self._tile_outcome = lru_cache(16)(Reader(writer.files).outcome)
         self.total = study.seeds * sum(map(len, self._cells))
         self.done = self.failed = self.simulated = 0
         self.lacking = np.zeros(len(self._cells), np.int64)
@@ -74,7 +75,7 @@ class Plan:
         """The distinct runs that this campaign has to compute."""
         return int(self.lacking.sum())
 
-    def ids_at(self, places: np.ndarray, keys: Mapping[Cell, str] | None = None) -> np.ndarray:
+    def ids_at(self, places: np.ndarray, keys: Mapping[Position, str] | None = None) -> np.ndarray:
         """Rows of (group, seed) for rows of (parameter, value, seed); group -1 if not the study's.
 
         ``keys`` says which physics stands where, if the places are another store's.
@@ -107,7 +108,7 @@ class Plan:
     def _blocks(self) -> range:
         return range(-(-self._seeds // self._layout.width))
 
-    def _outcome(self, cell: Cell, block: int) -> np.ndarray:
+    def _outcome(self, cell: Position, block: int) -> np.ndarray:
         """The outcomes that a block of the study's seeds had when the campaign began."""
         tile, row = self._layout.tile(cell, block)
         return self._tile_outcome(tile)[0, row, : self._seeds - block * self._layout.width]
@@ -162,7 +163,7 @@ class Plan:
             else:
                 self.lacking[group] -= len(rows)
 
-    def _add(self, cell: Cell, seeds: np.ndarray, results: Results) -> None:
+    def _add(self, cell: Position, seeds: np.ndarray, results: Results) -> None:
         self._writer.add(cell, seeds, results)
         self.done += len(seeds)
         self.failed += int(np.count_nonzero(results["outcome"] == Outcome.FAILED.value))

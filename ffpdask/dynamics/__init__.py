@@ -3,57 +3,66 @@
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
-from ffpdask.dynamics.contract import (
+from ffpdask.dynamics.interface import (
     MAX_BODIES,
     MAX_MASSIVE,
     STATE_FORMAT,
+    EngineSettings,
     Runs,
-    Settings,
     Systems,
 )
 
 if TYPE_CHECKING:
     import numpy as np
 
-    from ffpdask.dynamics.runs import LedgerRuns
+    from ffpdask.dynamics.engines.base import EngineRuns
+    from ffpdask.dynamics.state.starting_orbits import StartingOrbits
 
 __all__ = [
     "MAX_BODIES",
     "MAX_MASSIVE",
     "STATE_FORMAT",
+    "EngineSettings",
     "Runs",
-    "Settings",
     "Systems",
     "lanes",
     "restore",
     "start",
+    "starting_orbits",
 ]
 
 
-def engine(name: str) -> "type[LedgerRuns]":
+def engine(name: str) -> "type[EngineRuns]":
     """An engine's class. It is imported only now, since numba and REBOUND are slow to load."""
     if name == "ias15":
-        from ffpdask.dynamics.ias15 import Ias15Runs
+        from ffpdask.dynamics.engines.ias15 import Ias15Runs
 
         return Ias15Runs
-    from ffpdask.dynamics.fast.driver import FastRuns
+    from ffpdask.dynamics.engines.fast import FastRuns
 
     return FastRuns
 
 
-def start(systems: Systems, settings: Settings) -> "LedgerRuns":
+def start(systems: Systems, settings: EngineSettings) -> "EngineRuns":
     """Set systems up at time zero, on the engine that the settings name."""
     return engine(settings.engine).begin(systems, settings)
 
 
-def restore(arrays: "Mapping[str, np.ndarray]", settings: Settings) -> "LedgerRuns":
+def restore(arrays: "Mapping[str, np.ndarray]", settings: EngineSettings) -> "EngineRuns":
     """The runs that `Runs.to_arrays` described."""
     return engine(settings.engine).from_arrays(arrays, settings)
 
 
-def lanes(settings: Settings) -> tuple[int, int]:
+def starting_orbits(mass: "np.ndarray", x: "np.ndarray", v: "np.ndarray") -> "StartingOrbits":
+    """What each body orbits, from arrays on (run, body) as `Systems` has them."""
+    from ffpdask.dynamics.state.starting_orbits import starting_orbits
+
+    return starting_orbits(mass, x, v)
+
+
+def lanes(settings: EngineSettings) -> tuple[int, int]:
     """How many runs this machine advances abreast, and how many live ones keep it busy."""
-    from ffpdask.dynamics.processor import LANES
+    from ffpdask.dynamics.compiler.processor import LANES
 
     if settings.engine == "ias15":
         return 1, 1

@@ -6,11 +6,11 @@ import numpy as np
 
 from ffpdask.constants import KM_S, G
 from ffpdask.dynamics import start
-from ffpdask.dynamics.contract import Settings, Systems
-from ffpdask.dynamics.initial import open_ledgers
-from ffpdask.dynamics.ledger import NONE
-from ffpdask.dynamics.results import on_columns, orbits
-from ffpdask.dynamics.runs import LedgerRuns, stretches
+from ffpdask.dynamics.engines.base import EngineRuns
+from ffpdask.dynamics.engines.start import new_records
+from ffpdask.dynamics.interface import EngineSettings, Systems
+from ffpdask.dynamics.state.records import NONE, stretches
+from ffpdask.dynamics.state.results import on_columns, orbits
 from ffpdask.variables import Roster
 
 MOST_ENCOUNTERS = 20_000
@@ -31,19 +31,19 @@ class History:
     r_encounter: np.ndarray
 
 
-def follow(system: Systems, settings: Settings, samples: int) -> History:
+def follow(system: Systems, settings: EngineSettings, samples: int) -> History:
     """Run one system, and sample it about ``samples`` times besides its encounters."""
     runs, width = start(system, settings), settings.roster.n_bodies
-    samples, parts = min(samples, MOST_POINTS // width), len(runs.ledgers)
+    samples, parts = min(samples, MOST_POINTS // width), len(runs.records)
     paths = [
-        _stop_often(runs.take_ledgers(np.array([part]), np.zeros(1, int)), samples // (4 * parts))
+        _stop_often(runs.take_records(np.array([part]), np.zeros(1, int)), samples // (4 * parts))
         for part in range(parts)
     ]
     ends = type(runs).concat([stops.take(np.array([-1])) for stops in paths])
-    results = ends.take_ledgers(np.arange(parts), np.zeros(parts, int)).results()
+    results = ends.take_records(np.arange(parts), np.zeros(parts, int)).results()
 
     # Evenly in time, for the excursions, and evenly among stops, for the orbits.
-    t = max((stops.ledgers["t"] for stops in paths), key=lambda t: t[-1])
+    t = max((stops.records["t"] for stops in paths), key=lambda t: t[-1])
     even = np.linspace(0, t[-1], samples // (4 if parts == 1 else 2))
     among = np.interp(np.linspace(0, len(t) - 1, samples // 2), np.arange(len(t)), t)
     time = np.unique(np.r_[even, among, t])
@@ -52,58 +52,58 @@ def follow(system: Systems, settings: Settings, samples: int) -> History:
         _sample(stops, time, state)
     seen = np.any(state[..., 0] > 0, axis=1)
 
-    ledgers = max((stops.ledgers for stops in paths), key=lambda each: each["n_encounters"][-1])
-    met = ledgers[1:][np.diff(ledgers["n_encounters"]) > 0]
+    records = max((stops.records for stops in paths), key=lambda each: each["n_encounters"][-1])
+    met = records[1:][np.diff(records["n_encounters"]) > 0]
     met = met[met["n_encounters"] <= MOST_ENCOUNTERS]
     tracks = _tracks(state[seen], system, settings)
     return History(results, time[seen], tracks, met["t_closest"], met["r_closest"])
 
 
-def _stop_often(run: LedgerRuns, wanted: int) -> LedgerRuns:
-    """One ledger at every encounter and loss, at its end, and up to twice ``wanted`` times more."""
-    ledger, whole = run.ledgers[0], np.arange(1)
+def _stop_often(run: EngineRuns, wanted: int) -> EngineRuns:
+    """One record at every encounter and loss, at its end, and up to twice ``wanted`` times more."""
+    record, whole = run.records[0], np.arange(1)
     events, stride, number = [(0, run.take(whole))], 1, 0
-    regular: list[tuple[int, LedgerRuns]] = []
-    while not ledger["done"]:
-        before = ledger["n_encounters"], ledger["n"]
-        ledger["watched"] = before[0] < MOST_ENCOUNTERS
+    regular: list[tuple[int, EngineRuns]] = []
+    while not record["done"]:
+        before = record["n_encounters"], record["n"]
+        record["watched"] = before[0] < MOST_ENCOUNTERS
         run.unpark()
         run.step(stride)
-        met, number = ledger["watched"] and ledger["n_encounters"] > before[0], number + 1
-        eventful = met or ledger["n"] < before[1] or ledger["done"]
+        met, number = record["watched"] and record["n_encounters"] > before[0], number + 1
+        eventful = met or record["n"] < before[1] or record["done"]
         (events if eventful else regular).append((number, run.take(whole)))
         if len(regular) > 2 * max(wanted, 16):
             regular, stride = regular[1::2], 2 * stride
     return type(run).concat([stop for _, stop in sorted(events + regular, key=lambda s: s[0])])
 
 
-def _sample(stops: LedgerRuns, time: np.ndarray, state: np.ndarray) -> None:
-    """Fill in one ledger's gm, x and v at the times that it lasts to.
+def _sample(stops: EngineRuns, time: np.ndarray, state: np.ndarray) -> None:
+    """Fill in one record's gm, x and v at the times that it lasts to.
 
     Between stops they come from a copy of the stop before, which lands there as on ``t_max``.
     """
-    ledgers = stops.ledgers
-    rows = np.flatnonzero(time <= ledgers["t"][-1])
-    latest = np.searchsorted(ledgers["t"], time[rows], side="right") - 1
+    records = stops.records
+    rows = np.flatnonzero(time <= records["t"][-1])
+    latest = np.searchsorted(records["t"], time[rows], side="right") - 1
     side = stops.take(latest)
-    between = side.ledgers["t"] < time[rows]
+    between = side.records["t"] < time[rows]
     for name, value in {"done": ~between, "parked": False, "landing": False, "watched": 0}.items():
-        side.ledgers[name] = value
-    side.ledgers["t_max"] = time[rows]
+        side.records[name] = value
+    side.records["t_max"] = time[rows]
     side.advance()
     side.land()
     # A body is seen once more as it leaves, but not once it is part of another.
-    earlier = np.searchsorted(ledgers["t"], time[rows], side="left") - 1
-    count = np.where(between, side.ledgers["n"], ledgers["n"][earlier.clip(0)])
-    count[side.ledgers["t"] != time[rows]] = 0
-    bodies = side.bodies[stretches(side.ledgers["first"], count)]
+    earlier = np.searchsorted(records["t"], time[rows], side="left") - 1
+    count = np.where(between, side.records["n"], records["n"][earlier.clip(0)])
+    count[side.records["t"] != time[rows]] = 0
+    bodies = side.bodies[stretches(side.records["first"], count)]
     row, slot = np.repeat(rows, count), stretches(np.zeros_like(count), count)
-    shown = (slot < np.repeat(side.ledgers["n"], count)) | np.isfinite(bodies["v_inf"])
+    shown = (slot < np.repeat(side.records["n"], count)) | np.isfinite(bodies["v_inf"])
     values = np.column_stack([bodies["gm"], bodies["x"], bodies["v"]])
     state[row[shown], bodies["column"][shown]] = values[shown]
 
 
-def _tracks(state: np.ndarray, system: Systems, settings: Settings) -> dict[str, np.ndarray]:
+def _tracks(state: np.ndarray, system: Systems, settings: EngineSettings) -> dict[str, np.ndarray]:
     gm, origin = state[..., 0], np.nan_to_num(state[:, :1, 1:])
     x, v = np.split(state[..., 1:] - origin, 2, axis=-1)
     tracks = {axis: x[..., i] for i, axis in enumerate("xyz")}
@@ -120,13 +120,13 @@ def _tracks(state: np.ndarray, system: Systems, settings: Settings) -> dict[str,
 
 
 def _orbits(
-    gm: np.ndarray, x: np.ndarray, v: np.ndarray, system: Systems, settings: Settings
+    gm: np.ndarray, x: np.ndarray, v: np.ndarray, system: Systems, settings: EngineSettings
 ) -> dict[str, np.ndarray]:
     """Each body's host, and its orbit about that, or about the group that stays if it has none."""
     unknown, visitor = np.full(gm.shape, np.nan), np.broadcast_to(system.visitor, gm.shape)
     moments = Systems(gm / G, 0 * gm, x, v, unknown, np.full(gm.shape, NONE), visitor)
     plain = replace(settings, collisions=False, roster=Roster(gm.shape[1], None, short=False))
-    runs, bodies = open_ledgers(moments, plain, split=False)
+    runs, bodies = new_records(moments, plain, split=False)
     first = np.repeat(runs["first"], runs["size"])
     about = np.where(bodies["orbit_gm"] > 0, bodies["host_initial"], NONE)
     about = np.where((about == NONE) & (bodies["orbit_gm"] > 0), bodies["column"][first], about)

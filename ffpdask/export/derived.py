@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from ffpdask.analysis.bodies import PLANETS, Role
-from ffpdask.analysis.cut import Cut
-from ffpdask.analysis.lineup import ELEMENTS, STAYED, Lineup, Runs, is_in
-from ffpdask.analysis.measures import OF_BODIES
+from ffpdask.samples.bodies import PLANETS, Role
+from ffpdask.samples.body_arrays import ELEMENTS, STAYED, BodyArrays, RunArrays, is_in
+from ffpdask.samples.measures import OF_BODIES
+from ffpdask.samples.quality_cut import Cut
 from ffpdask.variables import VARIABLES, Outcome
 
 _LINED_UP = ("outcome", "v_inf", "v_kick", "t_end", *ELEMENTS, "m_final", "host", "unconfirmed")
@@ -31,10 +31,12 @@ class Deriver:
     """
 
     def __init__(self, ds: xr.Dataset, *, every_body: bool) -> None:
-        self._lineup = lineup = Lineup(ds)
-        self.names, self.columns = lineup.names, {}
+        self._body_arrays = body_arrays = BodyArrays(ds)
+        self.names, self.columns = body_arrays.names, {}
         self._cut = [name for name in Cut().reads if name in ds]
-        self._known = lineup.records("outcome") and lineup.has_roles and not lineup.partial
+        self._known = (
+            body_arrays.records("outcome") and body_arrays.has_roles and not body_arrays.partial
+        )
         if "energy_error" in ds:
             text = "1 if the run did not fail and is within the usual quality cut"
             self.columns["passes_cut"] = Derived("int8", "1", text)
@@ -43,12 +45,12 @@ class Deriver:
         self.columns["n_left"] = Derived(
             "int16", "1", "number of planets left; -1 if the run failed"
         )
-        if not (lineup.axis or every_body):
+        if not (body_arrays.axis or every_body):
             return
         roles = tuple(role.name.lower() if role else "" for role in Role)
         self.columns["body_role"] = Derived("int8", "1", "what each body was at the start", roles)
-        if not lineup.axis:
-            for what in filter(lineup.records, _LINED_UP):
+        if not body_arrays.axis:
+            for what in filter(body_arrays.records, _LINED_UP):
                 v = VARIABLES[f"body_{what}"]
                 words = tuple(v.attrs["flag_meanings"].split()) if v.flags else None
                 self.columns[v.name] = Derived(v.dtype, v.units, v.long_name, words)
@@ -59,27 +61,27 @@ class Deriver:
         hosts = ("", "star", *self.names)
         for name in {"body_host", "body_host_initial"} & set(ds):
             self.columns[name] = Derived("int16", "1", VARIABLES[name].long_name, hosts)
-        if lineup.records("node_final"):
+        if body_arrays.records("node_final"):
             text = "each surviving planet's inclination to the next one out"
             self.columns["body_mutual_inc"] = Derived("float64", "deg", text)
 
     def reads(self, names: set[str]) -> list[str]:
         """The variables that these columns need."""
         wanted = self._wanted(names)
-        return ["outcome", *self._cut, *(self._lineup.reads(wanted) if wanted else [])]
+        return ["outcome", *self._cut, *(self._body_arrays.reads(wanted) if wanted else [])]
 
     def _wanted(self, names: set[str]) -> list[str]:
         wanted = [what for what in _LINED_UP if f"body_{what}" in names]
         wanted += OF_BODIES["mutual_inc"].needs * ("body_mutual_inc" in names)
         return wanted + ["outcome"] * bool(names - {"passes_cut"})
 
-    def derive(self, runs: Runs, names: set[str]) -> Runs:
+    def derive(self, runs: RunArrays, names: set[str]) -> RunArrays:
         """The values of these columns."""
         failed, found = runs["outcome"] == Outcome.FAILED, {}
         if "passes_cut" in names:
             found["passes_cut"] = ~failed & Cut().passes(runs)
         if wanted := self._wanted(names):
-            found |= self._lineup.line_up(runs, wanted)
+            found |= self._body_arrays.read(runs, wanted)
             planets = PLANETS.among(
                 found["body_role"], found["body_present"] & (found["body_role"] > 0)
             )

@@ -14,9 +14,9 @@ from astropy.table import Column as AstropyColumn
 from astropy.table import Table
 from astropy.table.meta import get_yaml_from_table
 
-from ffpdask.analysis.formats import inert
 from ffpdask.errors import InputError
 from ffpdask.export.table import Column, RunTable
+from ffpdask.formatting import inert
 
 MOST_FITS_COLUMNS = 999
 

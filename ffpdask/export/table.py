@@ -1,15 +1,15 @@
 """A dataset as a table with a row for each finished run, or for each of its bodies."""
 
-import difflib
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 import xarray as xr
 
-from ffpdask.analysis.reworked import SETTINGS
 from ffpdask.errors import InputError
 from ffpdask.export.derived import Deriver
+from ffpdask.reading.checks import suggestion
+from ffpdask.samples.run_settings import SETTINGS
 from ffpdask.variables import VARIABLES, Outcome
 
 _RUNS_PER_BLOCK = 2**16
@@ -17,7 +17,7 @@ _BODIES_PER_BLOCK = 2**18
 _AXES = ("parameter", "value", "seed")
 _KEYS = ("parameter", "value", "grid_value", "label", "seed")
 
-Block = dict[str, np.ndarray]
+Rows = dict[str, np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -153,7 +153,7 @@ class RunTable:
         outcome = self._variables["outcome"].isel(region).transpose(*_AXES)
         return outcome.values != Outcome.PENDING.value
 
-    def _read(self, names: Iterable[str], region: dict[str, slice], finished: np.ndarray) -> Block:
+    def _read(self, names: Iterable[str], region: dict[str, slice], finished: np.ndarray) -> Rows:
         """Variables in the finished runs, by run or by run and body."""
         read = {}
         for name in names:
@@ -168,7 +168,7 @@ class RunTable:
             return np.ones((finished.sum(), len(self._deriver.names)), bool)
         return self._read(["body_outcome"], region, finished)["body_outcome"] != Outcome.ABSENT
 
-    def blocks(self) -> Iterator[Block]:
+    def blocks(self) -> Iterator[Rows]:
         """The rows, those of at most 65,536 runs at a time."""
         names = {column.variable for column in self.columns} - {"body"}
         derived = names & self._deriver.columns.keys()
@@ -211,6 +211,4 @@ def _chosen(given: str, known: list[str], what: str) -> str:
     folded = {name.casefold(): name for name in known}
     if (key := given.strip().casefold()) in folded:
         return folded[key]
-    close = difflib.get_close_matches(key, folded, n=1)
-    hint = f"Did you mean {folded[close[0]]}?" if close else f"It has {', '.join(known[:80])}."
-    raise InputError(f"The store has no {what} {given!r}. {hint}")
+    raise InputError(f"The store has no {what} {given!r}. {suggestion(given, known)}")

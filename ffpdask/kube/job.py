@@ -7,9 +7,9 @@ from pathlib import PurePath, PurePosixPath
 from typing import Any
 
 from ffpdask.errors import InputError
-from ffpdask.kube import objects, starts
+from ffpdask.kube import objects, starting_states
 from ffpdask.kube.pods import STUDY_PATH, VOLUME_PATH, literal
-from ffpdask.kube.settings import LONGEST_NAME, Settings, check_name, size_in_bytes
+from ffpdask.kube.settings import LONGEST_NAME, ClusterSettings, check_name, size_in_bytes
 from ffpdask.kube.yaml_text import to_yaml
 from ffpdask.reading.checks import shown, warn
 from ffpdask.study import Study, load_study
@@ -73,7 +73,9 @@ def manifest(
             "or use `ffpdask kube run`."
         )
     name = name_after(study) if name is None else name
-    settings = Settings(name, namespace, image, workers, max_workers, cpu, memory, env, pull_secret)
+    settings = ClusterSettings(
+        name, namespace, image, workers, max_workers, cpu, memory, env, pull_secret
+    )
     store = _checked(f"{name}.zarr" if store is None else store)
     options = ["--retry-failed"] * bool(retry_failed)
     if from_store is not None:
@@ -91,7 +93,7 @@ def manifest(
 
     for doubt in loaded.doubts():
         warn(doubt)
-    parts = starts.as_files(loaded)
+    parts = starting_states.as_files(loaded)
     options += [f"--starts={STUDY_PATH}"] * bool(parts)
     files = objects.study_files(settings, toml, parts)
     found = [*files, objects.network_policy(settings)]

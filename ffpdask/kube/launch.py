@@ -15,7 +15,7 @@ from ffpdask.kube import objects
 from ffpdask.kube.objects import DASK_API
 from ffpdask.kube.pods import Spec
 from ffpdask.kube.server import RefusedError, Server
-from ffpdask.kube.settings import Settings, check_count, check_name
+from ffpdask.kube.settings import ClusterSettings, check_count, check_name
 
 if TYPE_CHECKING:
     from dask_kubernetes.operator import KubeCluster
@@ -88,7 +88,9 @@ def cluster(
     ...     ds = ffpdask.run("paper", "paper.zarr", client=cluster.get_client())
     """
     name = f"ffpdask-{uuid.uuid4().hex[:8]}" if name is None else name
-    settings = Settings(name, namespace, image, workers, max_workers, cpu, memory, env, pull_secret)
+    settings = ClusterSettings(
+        name, namespace, image, workers, max_workers, cpu, memory, env, pull_secret
+    )
     check_count(idle_timeout, "idle_timeout", 0, 365 * _DAY)
     check_count(timeout, "timeout", 1, _DAY)
     with Server(namespace) as server:
@@ -162,7 +164,7 @@ def _connect(name: str, namespace: str, *, owned: bool) -> KubeCluster:
     return connected
 
 
-def _fence(server: Server, settings: Settings, owner: Spec) -> None:
+def _fence(server: Server, settings: ClusterSettings, owner: Spec) -> None:
     try:
         server.create(_owned(objects.network_policy(settings), owner))
     except RefusedError as error:

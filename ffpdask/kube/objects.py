@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from ffpdask.kube import pods
 from ffpdask.kube.pods import Spec
-from ffpdask.kube.settings import Settings
+from ffpdask.kube.settings import ClusterSettings
 
 DASK_API = "kubernetes.dask.org/v1"
 CLIENT_LABEL = {"ffpdask/client": "true"}
@@ -18,13 +18,13 @@ def scheduler_labels(name: str) -> dict[str, str]:
     return {_CLUSTER_NAME: name, _COMPONENT: "scheduler"}
 
 
-def dask_cluster(settings: Settings, *, idle_timeout: int = 0) -> Spec:
+def dask_cluster(settings: ClusterSettings, *, idle_timeout: int = 0) -> Spec:
     """A scheduler and its workers. The operator deletes it after so many idle seconds."""
     spec = _cluster_spec(settings) | ({"idleTimeout": idle_timeout} if idle_timeout else {})
     return _object(DASK_API, "DaskCluster", settings.name, settings, spec=spec)
 
 
-def autoscaler(settings: Settings) -> Spec:
+def autoscaler(settings: ClusterSettings) -> Spec:
     """What keeps the number of workers between its limits."""
     limits = {"minimum": int(settings.replicas), "maximum": int(settings.max_workers or 0)}
     spec = {"cluster": settings.name, **limits}
@@ -32,7 +32,7 @@ def autoscaler(settings: Settings) -> Spec:
 
 
 def dask_job(
-    settings: Settings,
+    settings: ClusterSettings,
     store: str,
     options: Sequence[str],
     files: Sequence[Spec],
@@ -49,7 +49,7 @@ def dask_job(
     return _object(DASK_API, "DaskJob", settings.name, settings, spec=spec)
 
 
-def study_files(settings: Settings, toml: str, more: Mapping[str, str]) -> list[Spec]:
+def study_files(settings: ClusterSettings, toml: str, more: Mapping[str, str]) -> list[Spec]:
     """The study that a job's runner mounts, and further files for the same folder."""
     files = {"study": {"study.toml": toml}} | {name: {name: text} for name, text in more.items()}
     return [
@@ -58,13 +58,13 @@ def study_files(settings: Settings, toml: str, more: Mapping[str, str]) -> list[
     ]
 
 
-def volume(settings: Settings, claim: str, size: str) -> Spec:
+def volume(settings: ClusterSettings, claim: str, size: str) -> Spec:
     """A claim on the cluster's default kind of storage."""
     spec = {"accessModes": ["ReadWriteOnce"], "resources": {"requests": {"storage": size}}}
     return _object("v1", "PersistentVolumeClaim", claim, settings, spec=spec)
 
 
-def network_policy(settings: Settings) -> Spec:
+def network_policy(settings: ClusterSettings) -> Spec:
     """Who may reach a cluster's pods. Whoever reaches the scheduler's port can run code there."""
     own = {"podSelector": {"matchLabels": {_CLUSTER_NAME: settings.name}}}
     client = {"podSelector": {"matchLabels": CLIENT_LABEL}}
@@ -80,7 +80,7 @@ def network_policy(settings: Settings) -> Spec:
     return _policy(settings.name, settings, own, ingress)
 
 
-def dashboard(settings: Settings, store: str, claim: str) -> list[Spec]:
+def dashboard(settings: ClusterSettings, store: str, claim: str) -> list[Spec]:
     """The dashboard, reachable by a port forward and from pods labelled as clients."""
     name = "ffpdask-dashboard"
     labels = {"app.kubernetes.io/name": name}
@@ -101,7 +101,7 @@ def dashboard(settings: Settings, store: str, claim: str) -> list[Spec]:
     ]
 
 
-def user_access(settings: Settings) -> list[Spec]:
+def user_access(settings: ClusterSettings) -> list[Spec]:
     """The rights that `cluster`, `attach` and their KubeCluster use. The pods need none."""
     dask = DASK_API.partition("/")[0]
     rights = [
@@ -126,7 +126,7 @@ def user_access(settings: Settings) -> list[Spec]:
     ]
 
 
-def _cluster_spec(settings: Settings) -> Spec:
+def _cluster_spec(settings: ClusterSettings) -> Spec:
     ports = {"tcp-comm": pods.COMM_PORT, "http-dashboard": pods.HTTP_PORT}
     return {
         "scheduler": {
@@ -143,12 +143,12 @@ def _service(selector: dict[str, str], **ports: int) -> Spec:
     return {"type": "ClusterIP", "selector": selector, "ports": listed}
 
 
-def _policy(name: str, settings: Settings, selector: Spec, ingress: list[Spec]) -> Spec:
+def _policy(name: str, settings: ClusterSettings, selector: Spec, ingress: list[Spec]) -> Spec:
     spec = {**selector, "policyTypes": ["Ingress"], "ingress": ingress}
     return _object("networking.k8s.io/v1", "NetworkPolicy", name, settings, spec=spec)
 
 
-def _object(api: str, kind: str, name: str, settings: Settings, **body: object) -> Spec:
+def _object(api: str, kind: str, name: str, settings: ClusterSettings, **body: object) -> Spec:
     metadata: Spec = {"name": name}
     if settings.namespace:
         metadata["namespace"] = settings.namespace

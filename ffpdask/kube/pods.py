@@ -4,7 +4,7 @@ import json
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from ffpdask.kube.settings import Settings, size_in_bytes
+from ffpdask.kube.settings import ClusterSettings, size_in_bytes
 
 Spec = dict[str, Any]
 
@@ -23,12 +23,12 @@ _SCHEDULER_ENV = {
 }
 
 
-def scheduler_address(settings: Settings) -> str:
+def scheduler_address(settings: ClusterSettings) -> str:
     """The scheduler as its own namespace sees it, whatever the cluster's DNS domain."""
     return f"tcp://{settings.name}-scheduler:{COMM_PORT}"
 
 
-def scheduler(settings: Settings) -> Spec:
+def scheduler(settings: ClusterSettings) -> Spec:
     """The Dask scheduler."""
     command = ["dask", "scheduler", "--host=0.0.0.0", f"--port={COMM_PORT}"]
     command += [f"--dashboard-address=0.0.0.0:{HTTP_PORT}"]
@@ -37,7 +37,7 @@ def scheduler(settings: Settings) -> Spec:
     return _pod(settings, container | _probes("/health", "http-dashboard"))
 
 
-def worker(settings: Settings) -> Spec:
+def worker(settings: ClusterSettings) -> Spec:
     """One worker process, with a thread for each core: the engines release the GIL."""
     command = ["dask", "worker", "--name=$(DASK_WORKER_NAME)", "--host=$(POD_IP)"]
     command += [f"--nthreads={settings.cpu}"]
@@ -55,7 +55,7 @@ def worker(settings: Settings) -> Spec:
 
 
 def runner(
-    settings: Settings,
+    settings: ClusterSettings,
     store: str,
     options: Sequence[str],
     maps: Sequence[str],
@@ -87,7 +87,7 @@ def runner(
     return _with_claim(pod, claim, read_only=False) if claim else pod
 
 
-def dashboard(settings: Settings, store: str, *, claim: str, secret: str) -> Spec:
+def dashboard(settings: ClusterSettings, store: str, *, claim: str, secret: str) -> Spec:
     """ffpdask's dashboard. The pod cannot start without the Secret that holds its password."""
     command = ["ffpdask", "dashboard", literal(store), "--address=0.0.0.0"]
     command += [f"--port={DASHBOARD_PORT}", "--wait", "--no-what-if"]
@@ -111,7 +111,7 @@ def literal(text: str) -> str:
 
 def _container(
     name: str,
-    settings: Settings,
+    settings: ClusterSettings,
     command: list[str],
     *,
     cpu: int,
@@ -138,7 +138,7 @@ def _container(
     }
 
 
-def _pod(settings: Settings, container: Spec) -> Spec:
+def _pod(settings: ClusterSettings, container: Spec) -> Spec:
     pod = {
         "automountServiceAccountToken": False,
         "enableServiceLinks": False,  # Dask would read a Service named dask-* as configuration.

@@ -22,7 +22,7 @@ _RESERVED = ("POD_IP", "DASK_WORKER_NAME", "DASK_SCHEDULER_ADDRESS")
 
 
 @dataclass(frozen=True)
-class Settings:
+class ClusterSettings:
     """A cluster's name, image and size. `ffpdask.kube.cluster` documents the fields."""
 
     name: str

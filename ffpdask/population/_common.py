@@ -5,9 +5,9 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from ffpdask.errors import InputError
+from ffpdask.reading.array_arguments import in_unit
 from ffpdask.reading.checks import at
-from ffpdask.reading.quantities import in_unit
-from ffpdask.reading.units import unit_of
+from ffpdask.reading.unit_parser import unit_of
 
 _FARTHEST_KPC = 100.0
 

@@ -13,7 +13,7 @@ from ffpdask import theory
 from ffpdask.analysis import BiasWarning
 from ffpdask.errors import InputError
 from ffpdask.population._common import check_geometry, checked, described, spread
-from ffpdask.population.channel import (
+from ffpdask.population.ejected_lenses import (
     SHAPES,
     abundance,
     channel_lenses,

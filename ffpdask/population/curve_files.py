@@ -8,8 +8,8 @@ import numpy as np
 
 from ffpdask.errors import InputError
 from ffpdask.reading.checks import at
-from ffpdask.reading.spellings import conversion, logarithm_of, split_heading, without_markup
 from ffpdask.reading.tables import NoHeaderError, TextTable, read_text_table
+from ffpdask.reading.unit_names import conversion, logarithm_of, split_heading, without_markup
 
 _MOST_ROWS = 10_000
 _EDGE = "(?P<edge>min|max|low?|lower|hi|high|upper|left|right|start|end|)"

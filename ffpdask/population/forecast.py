@@ -11,7 +11,7 @@ from ffpdask.analysis import BiasWarning
 from ffpdask.errors import InputError
 from ffpdask.population._common import described
 from ffpdask.population.census import estimate
-from ffpdask.population.channel import SHAPES, extrapolation, measured_kicks
+from ffpdask.population.ejected_lenses import SHAPES, extrapolation, measured_kicks
 from ffpdask.population.ejections.measures import weigh
 from ffpdask.population.lensing.survey import SurveyChoice
 from ffpdask.population.lensing.yields import lens_yield, per_planet

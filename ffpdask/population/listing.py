@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ffpdask.analysis.formats import number, with_error
 from ffpdask.errors import InputError
+from ffpdask.formatting import number, with_error
 from ffpdask.population.galaxy.koshimoto import LOCAL_DENSITY
 from ffpdask.population.masses import mass_per_star, objects_per_star
 

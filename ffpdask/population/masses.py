@@ -15,7 +15,7 @@ from ffpdask.errors import InputError
 from ffpdask.population._common import check_geometry, checked
 from ffpdask.population.curve_files import read_masses
 from ffpdask.reading.checks import at, plain, shown
-from ffpdask.reading.units import is_unit, read_quantity, split_quantity
+from ffpdask.reading.unit_parser import is_unit, read_quantity, split_quantity
 from ffpdask.theory import einstein_time
 
 EARTH = M_EARTH / M_JUPITER

@@ -10,8 +10,8 @@ import numpy as np
 
 from ffpdask.errors import InputError
 from ffpdask.reading.checks import shown
-from ffpdask.reading.spellings import is_unit, without_markup
-from ffpdask.reading.units import split_quantity
+from ffpdask.reading.unit_names import is_unit, without_markup
+from ffpdask.reading.unit_parser import split_quantity
 
 _BLANKS = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "---", "–", "—", "?", "..."}
 _BLANKS |= {"\\nodata", "\\ldots", "\\dots", "\\cdots", "⋯"}

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from ffpdask.errors import InputError
+from ffpdask.formatting import listed
 
 MAX_NAME = 100
 
@@ -66,14 +67,16 @@ def plain(word: object) -> str:
 
 def suggestion(word: str, known: Collection[str], *, otherwise: str = "") -> str:
     """A sentence that names the known word that was probably meant, or else all of them."""
-    word = word[:MAX_NAME]
+    word, spelt = str(word)[:MAX_NAME].casefold(), {name.casefold(): name for name in known}
     head, gap, tail = word.rpartition("_")
     near = [
         name
         for name in (_SHORT_FORMS.get(word), _SHORT_FORMS.get(head, head) + gap + tail)
-        if name in known
-    ] or [n for n in difflib.get_close_matches(word, known, n=5) if not _differs_in_sense(word, n)]
-    return f"Did you mean {near[0]!r}?" if near else otherwise or f"Choose from {', '.join(known)}."
+        if name in spelt
+    ] or [n for n in difflib.get_close_matches(word, spelt, n=5) if not _differs_in_sense(word, n)]
+    if near:
+        return f"Did you mean {spelt[near[0]]!r}?"
+    return otherwise or f"Choose from {listed(known, 80)}."
 
 
 def _differs_in_sense(word: str, name: str) -> bool:

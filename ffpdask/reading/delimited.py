@@ -8,7 +8,7 @@ from itertools import accumulate, pairwise
 from ffpdask.errors import InputError
 from ffpdask.reading.cells import NoHeaderError, TextTable
 from ffpdask.reading.checks import shown
-from ffpdask.reading.spellings import is_unit
+from ffpdask.reading.unit_names import is_unit
 
 IsHeader = Callable[[list[str]], bool]
 """Whether a row's cells name the columns that the caller wants."""

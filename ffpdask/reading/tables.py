@@ -7,7 +7,7 @@ from fnmatch import fnmatch
 from pathlib import Path
 
 from ffpdask.errors import InputError
-from ffpdask.reading import declared
+from ffpdask.reading import astropy_formats
 from ffpdask.reading.cells import NoHeaderError, TextTable
 from ffpdask.reading.checks import shown, suggestion, warn
 from ffpdask.reading.delimited import IsHeader, read_delimited
@@ -56,14 +56,14 @@ def read_text_table(path: Path, *, is_header: IsHeader, which: str = "") -> Text
 def _tables(path: Path, is_header: IsHeader) -> dict[str, TextTable]:
     data = read_bytes(path, MAX_TABLE_BYTES)
     if data.startswith(b"\x1f\x8b"):
-        with declared.parsing("gzip"):
+        with astropy_formats.parsing("gzip"):
             data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(MAX_TABLE_BYTES + 1)
         if len(data) > MAX_TABLE_BYTES:
             raise InputError(f"unpacked, it is over the limit of {MAX_TABLE_BYTES // 2**20} MB.")
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         return read_workbook(data, is_header, MAX_TABLE_BYTES)
     if data.startswith(b"SIMPLE  ="):
-        return declared.read_fits(data)
+        return astropy_formats.read_fits(data)
     if re.match(rb"<\?xml[^>]*encoding=.(?i:iso-8859-1|latin-?1|windows-1252)", data):
         data = data.decode("cp1252", errors="replace").encode()
     text = decode(data)
@@ -71,15 +71,15 @@ def _tables(path: Path, is_header: IsHeader) -> dict[str, TextTable]:
     if re.search(r"QUERY_STATUS\W+(value\W+)?OVERFLOW", start + text[-10_000:]):
         warn("the archive cut this download short at its limit of rows. Raise it to get them all.")
     if re.match(r"\s*#\s*%ECSV", start):
-        return {"": declared.read_ecsv(text)}
+        return {"": astropy_formats.read_ecsv(text)}
     if re.match(r"\s*<", start) and re.search(r"(?i)<(\w+:)?VOTABLE", start):
-        return declared.read_votable(text)
+        return astropy_formats.read_votable(text)
     if _IPAC_TYPES.search(start):
-        return {"": declared.read_ipac(text)}
+        return {"": astropy_formats.read_ipac(text)}
     if re.search(r"(?im)^ *Byte-by-byte Description", start):
-        return {"": declared.read_cds(text)}
+        return {"": astropy_formats.read_cds(text)}
     if readme := _readme_of(path):
-        return {"": declared.read_cds(text, readme)}
+        return {"": astropy_formats.read_cds(text, readme)}
     for pattern, form in _OTHER_FORMS.items():
         if re.match(pattern, start[:5000], re.IGNORECASE):
             raise InputError(f"it is {form}.")

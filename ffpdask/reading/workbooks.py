@@ -6,9 +6,9 @@ import zipfile
 from typing import Any
 
 from ffpdask.errors import InputError
+from ffpdask.reading.astropy_formats import parsing
 from ffpdask.reading.cells import Exact, NoHeaderError, TextTable
 from ffpdask.reading.checks import shown
-from ffpdask.reading.declared import parsing
 from ffpdask.reading.delimited import IsHeader
 
 _MOST_CELLS = 2 * 10**7

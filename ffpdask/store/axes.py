@@ -5,11 +5,11 @@ from functools import lru_cache
 import numpy as np
 
 from ffpdask.errors import InputError
-from ffpdask.store.arrays import DamageError
 from ffpdask.store.files import Files
-from ffpdask.store.layout import DIMS, Grid, Layout
-from ffpdask.store.root import Root, stored_studies
-from ffpdask.store.snapshot import read_table
+from ffpdask.store.format.arrays import DamageError
+from ffpdask.store.format.layout import DIMS, Grid, Layout
+from ffpdask.store.format.root import Root, stored_studies
+from ffpdask.store.reader import read_table
 from ffpdask.study import Study, load_study
 
 REWRITTEN = "is not the axis that the studies give: another program has saved over it"

@@ -9,13 +9,14 @@ import pandas as pd
 import xarray as xr
 
 from ffpdask.reading.checks import warn
-from ffpdask.store import axes, rules
-from ffpdask.store.arrays import Array, DamageError
+from ffpdask.store import axes
 from ffpdask.store.files import Files, Location, StorageOptions, locate
-from ffpdask.store.layout import COORDINATES, IN_MEMORY
-from ffpdask.store.root import ForeignCopyError, Root
-from ffpdask.store.saved import open_saved
-from ffpdask.store.snapshot import Snapshot, read_table
+from ffpdask.store.format import provenance
+from ffpdask.store.format.arrays import Array, DamageError
+from ffpdask.store.format.layout import COORDINATES, IN_MEMORY
+from ffpdask.store.format.root import ForeignCopyError, Root
+from ffpdask.store.reader import Reader, read_table
+from ffpdask.store.user_variables import open_saved
 
 Positions = range | np.ndarray
 
@@ -29,10 +30,10 @@ def open_store(
     """Open a store lazily, as it stands now. ``ffpdask.open`` documents the arguments."""
     files = locate(location, storage_options)
     try:
-        snapshot = Snapshot(files)
+        reader = Reader(files)
     except ForeignCopyError:
         return xr.open_zarr(**files.for_xarray())
-    root = snapshot.root
+    root = reader.root
     try:
         axes.hold(files, root)
         grid = axes.stored_grid(root)
@@ -46,10 +47,10 @@ def open_store(
     variables: dict[str, xr.Variable] = {}
     for name, array in root.arrays.items():
         if array.per_run:
-            runs = _Runs(snapshot, name, None if order is None else values)
+            runs = _Runs(reader, name, None if order is None else values)
             variables[name] = xr.Variable(array.dims, _lazy(runs, dask), array.attrs)
         elif name not in IN_MEMORY:
-            table = snapshot.n_seeds if name == "n_seeds" else _table(files, root, array)
+            table = reader.n_seeds if name == "n_seeds" else _table(files, root, array)
             kind = xr.IndexVariable if array.dims == (name,) else xr.Variable
             variables[name] = kind(array.dims, table, array.attrs)
     described = {"units": "1", "long_name": COORDINATES["seed"][2]}
@@ -62,8 +63,8 @@ def open_store(
     if order is not None:
         ds = ds.isel(value=order)
     ds = ds.assign(settings)  # Last, since they take no memory unless they are reordered.
-    if rules.MIXED in attrs:
-        warn(f"{files.location}: {attrs[rules.MIXED]}")
+    if provenance.MIXED in attrs:
+        warn(f"{files.location}: {attrs[provenance.MIXED]}")
     ds.encoding["source"] = files.location
     return ds
 
@@ -83,9 +84,9 @@ class _Runs:
     ``values`` is the stored axis, if the dataset has it in another order.
     """
 
-    def __init__(self, snapshot: Snapshot, name: str, values: np.ndarray | None) -> None:
-        self.snapshot, self._values = snapshot, values
-        self.array = snapshot.root.arrays[name]
+    def __init__(self, reader: Reader, name: str, values: np.ndarray | None) -> None:
+        self.reader, self._values = reader, values
+        self.array = reader.root.arrays[name]
         self.shape, self.ndim = self.array.shape, len(self.array.shape)
         self.dtype = self.array.numpy_dtype
 
@@ -100,7 +101,7 @@ class _Runs:
         parts = [_by_chunk(w, size) for w, size in zip(wanted, self.array.chunks, strict=True)]
         tiles = list(itertools.product(parts[0], parts[1], parts[2])) if block.size else []
         for batch in range(0, len(tiles), 64):
-            for tile, chunk in self.snapshot.read(self.array.name, tiles[batch : batch + 64]):
+            for tile, chunk in self.reader.read(self.array.name, tiles[batch : batch + 64]):
                 sides = (part[i] for part, i in zip(parts, (*tile, 0), strict=False))
                 there, here = map(_outer, zip(*sides, strict=True))
                 block[here] = chunk[there]
@@ -114,7 +115,7 @@ class _Runs:
         It writes the axis first.
         """
         if self._values is not None:
-            files, array = self.snapshot.files, self.snapshot.root.arrays["value"]
+            files, array = self.reader.files, self.reader.root.arrays["value"]
             if files.read(array.key(())) and (read_table(files, array) != self._values).any():
                 raise axes.rewritten(files, "value")
 
@@ -166,7 +167,7 @@ def _lazy(runs: _Runs, dask: bool) -> Any:
     from dask.array import from_array
 
     # Blocks of whole tiles, about a million runs each: a task a tile would cost more than it.
-    most = min(_RUNS_PER_BLOCK, _VALUES_PER_BLOCK // runs.snapshot.root.sizes.get("body", 1))
+    most = min(_RUNS_PER_BLOCK, _VALUES_PER_BLOCK // runs.reader.root.sizes.get("body", 1))
     _, rows, width = runs.array.chunks[:3]
     seeds = min(runs.shape[2], width * max(1, most // (rows * width)))
     values = rows * max(1, most // (rows * seeds))

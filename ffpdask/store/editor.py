@@ -8,20 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from ffpdask.store import lock, rules, saved, starts
-from ffpdask.store.arrays import Tile
+from ffpdask.store import starting_states, user_variables
 from ffpdask.store.files import PRIVATE, Files
-from ffpdask.store.layout import Layout
-from ffpdask.store.root import (
-    FORMAT_VERSION,
-    GROUP,
-    ROOT,
-    SPARE_ROOT,
-    Root,
-    to_json,
-)
-from ffpdask.store.snapshot import Snapshot, read_results
-from ffpdask.store.sums import Sums
+from ffpdask.store.format import provenance
+from ffpdask.store.format.arrays import Tile
+from ffpdask.store.format.checksums import Checksums
+from ffpdask.store.format.layout import Layout
+from ffpdask.store.format.root import FORMAT_VERSION, GROUP, ROOT, SPARE_ROOT, Root, to_json
+from ffpdask.store.locking import lock
+from ffpdask.store.reader import Reader, read_results
 
 Results = Mapping[str, np.ndarray]
 
@@ -70,7 +65,7 @@ class Editor:
 
     def fields_in(self, tile: Tile) -> dict[str, np.ndarray]:
         """What the runs of a tile start from."""
-        return self.layout.drawn_fields(tile, starts.StoredStarts(self.files, self.layout))
+        return self.layout.drawn_fields(tile, starting_states.StoredStates(self.files, self.layout))
 
     def upgrade(self) -> None:
         """Bring a store to today's format, as it must be before it gains anything."""
@@ -85,10 +80,13 @@ class Editor:
         self.layout = layout
         attrs = (old.attrs if old else {"provenance": "[]"}) | dict(attrs)
         if old and old.version != attrs["format_version"]:
-            attrs["provenance"] = json.dumps(rules.provenance(old))
+            attrs["provenance"] = json.dumps(provenance.entries_of(old))
         added = old.added if old else {}
         sizes = Root(attrs, layout.arrays).sizes
-        grown = {name: saved.resized(n, sizes) for name, n in saved.saved_arrays(added).items()}
+        grown = {
+            name: user_variables.resized(n, sizes)
+            for name, n in user_variables.saved_arrays(added).items()
+        }
         root = Root(attrs, layout.arrays, added | grown)
 
         # Readers go by the root alone, and all that comes before it only appends to what they see.
@@ -121,26 +119,28 @@ class Editor:
         }
         if not names and old.version == new.version:
             return
-        for tile in Snapshot(self.files).tiles:
+        for tile in Reader(self.files).tiles:
             fields = self.fields_in(tile) if any(new.arrays[n].is_field for n in names) else {}
             chunks = {name: fields.get(name, new.arrays[name].blank()) for name in names}
             contents = self.encoded(tile, chunks)
             if old.version < new.version or any(new.arrays[n].is_result for n in names):
                 results = read_results(self.files, old, tile)
                 results |= {name: chunks[name] for name in names if new.arrays[name].is_result}
-                contents[Sums.key(tile)] = Sums.of(results).encode()
+                contents[Checksums.key(tile)] = Checksums.of(results).encode()
             self.write(contents)
 
-    def add_saved(self, staged: Files, nodes: Mapping[str, saved.Node]) -> None:
+    def add_saved(self, staged: Files, nodes: Mapping[str, user_variables.Node]) -> None:
         """Copy users' variables in. Each is out of sight while its files change."""
         replaced = {name: node for name, node in self.root.added.items() if name in nodes}
         kept = {name: node for name, node in self.root.added.items() if name not in nodes}
         self.commit(replace(self.root, added=kept))
         self.delete(f"{name}/{ROOT}" for name in replaced)
         for name, node in (*replaced.items(), *nodes.items()):
-            self.delete(saved.chunk_keys(name, node) if replaced or self._lists(name) else ())
+            self.delete(
+                user_variables.chunk_keys(name, node) if replaced or self._lists(name) else ()
+            )
         for name, node in nodes.items():
-            for batch in saved.chunk_files(staged, name, node):
+            for batch in user_variables.chunk_files(staged, name, node):
                 self.write(batch)
         self.write({f"{name}/{ROOT}": to_json(node) for name, node in nodes.items()})
         self.commit(replace(self.root, added=kept | dict(nodes)))

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import xarray as xr
 
-from ffpdask.store import saved
+from ffpdask.store import user_variables
 from ffpdask.store.files import Location, StorageOptions, locate
 from ffpdask.store.writer import Writer
 
@@ -39,7 +39,9 @@ def save(
     """
     files = locate(store, storage_options)
     with Writer(files, None) as writer, tempfile.TemporaryDirectory(prefix="ffpdask-") as folder:
-        ds = saved.as_dataset(data, writer.root, saved.open_saved(files, writer.root))
-        staged, nodes = saved.stage(ds, writer.layout, Path(folder) / "saved")
+        ds = user_variables.as_dataset(
+            data, writer.root, user_variables.open_saved(files, writer.root)
+        )
+        staged, nodes = user_variables.stage(ds, writer.layout, Path(folder) / "saved")
         writer.upgrade()
         writer.add_saved(staged, nodes)

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from ffpdask.store import rules
 from ffpdask.store.axes import hold, stored_grid
 from ffpdask.store.files import Files
-from ffpdask.store.lock import current_writer
-from ffpdask.store.root import read_root
-from ffpdask.store.snapshot import Snapshot
+from ffpdask.store.format.provenance import MIXED
+from ffpdask.store.format.root import read_root
+from ffpdask.store.locking.lock import current_writer
+from ffpdask.store.reader import Reader
 from ffpdask.variables import Failure, Outcome
 
 _EXAMPLES = 3
@@ -25,9 +25,9 @@ def describe(files: Files) -> dict[str, Any]:
     hold(files, read_root(files))  # Before the look at the lock, no business of ours elsewhere.
     # In this order, a writer that ends meanwhile is not taken for one that left runs undone.
     writer = current_writer(files)
-    snapshot = Snapshot(files)
-    attrs, counts = snapshot.root.attrs, snapshot.counts()
-    grid = stored_grid(snapshot.root)
+    reader = Reader(files)
+    attrs, counts = reader.root.attrs, reader.counts()
+    grid = stored_grid(reader.root)
     parameters, values = grid.axis("parameter"), grid.axis("value")
     cells = sorted(grid.configurations, key=lambda c: (c[0], values[c[1]]))
     provenance = json.loads(attrs["provenance"])
@@ -47,8 +47,8 @@ def describe(files: Files) -> dict[str, Any]:
             | _tally(counts[p, v])
             for p, v in cells
         ],
-        "failures": _failures(snapshot, provenance, parameters, values),
-        "mixed_rules": attrs.get(rules.MIXED),
+        "failures": _failures(reader, provenance, parameters, values),
+        "mixed_rules": attrs.get(MIXED),
         "made_with": [entry for entry in provenance if "error" not in entry],
     }
 
@@ -60,17 +60,17 @@ def _tally(counts: np.ndarray) -> dict[str, int]:
 
 
 def _failures(
-    snapshot: Snapshot, provenance: list[dict[str, str]], parameters: np.ndarray, values: np.ndarray
+    reader: Reader, provenance: list[dict[str, str]], parameters: np.ndarray, values: np.ndarray
 ) -> list[dict[str, Any]]:
     """Each reason for which runs have failed, with their number and the first few."""
     errors = {number: entry.get("error") for number, entry in enumerate(provenance, 1)}
-    _, rows, width = snapshot.root.arrays["outcome"].chunks
+    _, rows, width = reader.root.arrays["outcome"].chunks
     found: dict[str, dict[str, Any]] = {}
-    for tile in snapshot.tiles:
-        failed = np.argwhere(snapshot.outcome(tile)[0] == Outcome.FAILED.value).tolist()
+    for tile in reader.tiles:
+        failed = np.argwhere(reader.outcome(tile)[0] == Outcome.FAILED.value).tolist()
         if not failed:
             continue
-        [(_, kinds)], [(_, makers)] = (snapshot.read(n, [tile]) for n in ("failure", "provenance"))
+        [(_, kinds)], [(_, makers)] = (reader.read(n, [tile]) for n in ("failure", "provenance"))
         for row, offset in failed:
             reason = errors.get(makers[0, row, offset]) or _FAILURES.get(kinds[0, row, offset])
             reason = reason or "no reason was stored"

@@ -11,14 +11,14 @@ from typing import Any, Self
 import numpy as np
 
 from ffpdask.errors import FfpdaskError, InputError
-from ffpdask.store import axes, mending, rules, starts
-from ffpdask.store.arrays import Cell, DamageError, Tile
+from ffpdask.store import axes, starting_states
 from ffpdask.store.editor import Editor, Results
 from ffpdask.store.files import PRIVATE, Archive, Directory, Files
-from ffpdask.store.growth import grow
-from ffpdask.store.integrity import Findings
-from ffpdask.store.layout import COORDINATES, DIMS, PROVENANCE, Layout
-from ffpdask.store.root import (
+from ffpdask.store.format import provenance
+from ffpdask.store.format.arrays import DamageError, Position, Tile
+from ffpdask.store.format.checksums import Checksums
+from ffpdask.store.format.layout import COORDINATES, DIMS, PROVENANCE, Layout
+from ffpdask.store.format.root import (
     FORMAT_VERSION,
     ROOT,
     SPARE_ROOT,
@@ -27,8 +27,10 @@ from ffpdask.store.root import (
     read_root,
     spare_root,
 )
-from ffpdask.store.snapshot import Snapshot, read_results
-from ffpdask.store.sums import Sums
+from ffpdask.store.maintenance.growth import grow
+from ffpdask.store.maintenance.repair import repair_store
+from ffpdask.store.maintenance.verify import Findings
+from ffpdask.store.reader import Reader, read_results
 from ffpdask.study import Study
 from ffpdask.variables import VARIABLES, Outcome
 
@@ -60,14 +62,14 @@ class Writer(Editor):
         The number of runs that `add` has taken and `flush` has not yet stored.
     notes
         What the user should be told before anything is run.
-    mended
-        What was found, if the store had to be mended.
+    repaired
+        What was found, if the store had to be repaired.
     """
 
     def __init__(self, files: Files, study: Study | None, *, repair: bool = False) -> None:
         self.buffered = 0
         self.notes: list[str] = []
-        self.mended = Findings()
+        self.repaired = Findings()
         self._buffer: dict[Tile, list[tuple[int, np.ndarray, Results]]] = defaultdict(list)
         self._drawn: set[Tile] = set()
         # Before the lock, which leaves a file of its own.
@@ -105,33 +107,33 @@ class Writer(Editor):
                 "write. It can be read; to add to it, use the version that made it."
             )
         if old and (repair or old.saved_over or axes.misplaced(self.files, old)):
-            self.mended = mending.mend(self, may_lose=repair)
+            self.repaired = repair_store(self, may_lose=repair)
             old = self.root
         before = axes.stored_layout(old) if old else None
         # A store that gains nothing stays as it is, and its maker can still open it.
         gains = before is None or before.studies != studies
         layout = Layout(studies, old, upgrade=gains) if gains or not before else before
         if study is not None and study.setup is not None:
-            for contents in starts.new_starts(self.files, study, layout, before):
+            for contents in starting_states.new_starts(self.files, study, layout, before):
                 self.write(contents)
         self.lay_out(layout, old, attrs=_attributes(layout) if gains else {})
-        self._provenance = rules.provenance(self.root)
+        self._provenance = provenance.entries_of(self.root)
         self.study = study or studies[-1]
         if self.study.setup is not None:
-            self.study = self.study.with_starts(starts.StoredStarts(self.files, layout))
+            self.study = self.study.with_starts(starting_states.StoredStates(self.files, layout))
         if study is not None:
             self.notes += self._warnings()
 
     def _warnings(self) -> Iterator[str]:
-        old_rules = any(map(rules.is_old, self._provenance))
+        old_rules = any(map(provenance.has_old_rules, self._provenance))
         if not (old_rules or isinstance(self.files, Directory)):
             return
-        pending = int(Snapshot(self.files).counts()[..., Outcome.PENDING].sum())
+        pending = int(Reader(self.files).counts()[..., Outcome.PENDING].sum())
         if old_rules and pending:
             yield (
-                f"{self.files.location} will mix runs of two sets of rules: {rules.CHANGE}. Each "
-                "run records its own, and ffpdask 0.1 will no longer open the store. For one set "
-                "of rules throughout, write to a new store."
+                f"{self.files.location} will mix runs of two sets of rules: {provenance.CHANGE}. "
+                "Each run records its own, and ffpdask 0.1 will no longer open the store. For one "
+                "set of rules throughout, write to a new store."
             )
         if isinstance(self.files, Directory):
             need, free = pending * self.layout.run_bytes, shutil.disk_usage(self.files.path).free
@@ -158,12 +160,12 @@ class Writer(Editor):
                 raise FfpdaskError(f"{self.files.location} has no room for more provenance.")
             self.upgrade()
             entries = [*self._provenance, entry]
-            attrs = {"provenance": json.dumps(entries)} | rules.attributes(entries)
+            attrs = {"provenance": json.dumps(entries)} | provenance.attributes(entries)
             self.commit(replace(self.root, attrs=self.root.attrs | attrs))
             self._provenance.append(entry)
         return self._provenance.index(entry) + 1
 
-    def add(self, cell: Cell, seeds: np.ndarray, results: Results) -> None:
+    def add(self, cell: Position, seeds: np.ndarray, results: Results) -> None:
         """Take finished runs of one configuration, a row of each variable for each seed.
 
         Runs that are copied from format 1 may lack the variables that are newer.
@@ -194,10 +196,10 @@ class Writer(Editor):
                 for name, chunk in chunks.items():
                     if name in results or name not in _NEW:
                         chunk[0, row, offsets] = results[name]
-            sums = {Sums.key(tile): Sums.of(chunks).encode()}
+            checksums = {Checksums.key(tile): Checksums.of(chunks).encode()}
             outcome = chunks.pop("outcome")
             chunks |= {} if tile in self._drawn else self.fields_in(tile)
-            self.write(self.encoded(tile, chunks) | sums)
+            self.write(self.encoded(tile, chunks) | checksums)
             self.put(tile, {"outcome": outcome})
             self._drawn.add(tile)
             self.buffered -= sum(len(offsets) for _, offsets, _ in self._buffer.pop(tile))
@@ -212,7 +214,7 @@ class Writer(Editor):
         data = self.files.read(array.key(tile))
         return None if data is None else array.decode(data, tile, self.files.location)
 
-    def reopen_failed(self, cells: Iterable[Cell], seeds: int) -> None:
+    def reopen_failed(self, cells: Iterable[Position], seeds: int) -> None:
         """Set the failed runs among the first seeds of these configurations back to pending."""
         rows = defaultdict(list)
         for cell, block in itertools.product(cells, range(-(-seeds // self.layout.width))):

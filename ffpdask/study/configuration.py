@@ -5,20 +5,19 @@ import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ffpdask.constants import M_JUPITER, R_JUPITER, R_SUN
-from ffpdask.dynamics.contract import Settings, Systems
-from ffpdask.study.derived import Follows, Multiple, default_radius
-from ffpdask.study.draws import as_seeds, portable, quantiles
-from ffpdask.study.hierarchy import RELATIVE, Hierarchy
-from ffpdask.study.orbits import Orbits
-from ffpdask.study.priors import Prior
-from ffpdask.study.soundness import counts_of, presence
-from ffpdask.study.system import Value
+from ffpdask.dynamics.interface import EngineSettings, Systems
+from ffpdask.study.checks.refusals import counts_of, presence
+from ffpdask.study.initial_conditions.hierarchy import RELATIVE, Hierarchy
+from ffpdask.study.initial_conditions.orbits import Orbits
+from ffpdask.study.priors.families import Prior
+from ffpdask.study.priors.random_numbers import as_seeds, portable, quantiles
+from ffpdask.study.syntax.system_table import Value
+from ffpdask.study.values import Follows, Multiple, default_radius
 
 Arrays = dict[str, np.ndarray]
 Field = float | Prior | Multiple | Follows
@@ -61,7 +60,7 @@ class Configuration:
     changes: Mapping[str, Value]
     listed: Mapping[str, tuple[str, int]]
     hierarchy: Hierarchy
-    settings: Settings
+    settings: EngineSettings
 
     @property
     def given(self) -> dict[str, Value]:
@@ -185,10 +184,6 @@ class Configuration:
     def systems(self, seeds: ArrayLike) -> Systems:
         """The initial conditions of each seed, in the engines' units."""
         return self.orbits(seeds).systems()
-
-    def only(self, seeds: ArrayLike) -> Self:
-        """A copy that is light to pickle and needs nothing else to make these seeds' systems."""
-        return self
 
 
 def drawn(seeds: np.ndarray, name: str, kind: str, prior: Prior) -> np.ndarray:

@@ -6,9 +6,10 @@ from html import escape
 from typing import Any
 
 from ffpdask.constants import M_JUPITER
-from ffpdask.study.catalogue import read_report
+from ffpdask.formatting import counted, listed
+from ffpdask.study.catalogue.scans import read_report
 from ffpdask.study.fields import KINDS, THREE_BODY_FIELDS, FieldInfo
-from ffpdask.study.system import read_value, write_value
+from ffpdask.study.syntax.system_table import read_value, write_value
 
 _ALWAYS_SHOWN = list(THREE_BODY_FIELDS)[:7]
 _MOST_ROWS = 70
@@ -50,7 +51,7 @@ def _title(study: dict[str, Any]) -> str:
         for scan in study.get("scan", [{"values": [0]}])
     )
     seeds = study["seeds"]
-    return f"Study: {size:,} configuration{'s' * (size > 1)} of {seeds:,} seed{'s' * (seeds > 1)}"
+    return f"Study: {counted(size, 'configuration')} of {counted(seeds, 'seed')}"
 
 
 def _rows(study: dict[str, Any], fields: Mapping[str, FieldInfo]) -> list[tuple[str, str]]:
@@ -68,7 +69,7 @@ def _rows(study: dict[str, Any], fields: Mapping[str, FieldInfo]) -> list[tuple[
     }
     if "setup" in study:
         names = [body["name"] for body in study["body"]]
-        rows += [("setup", study["setup"]["function"]), ("bodies", _some(names, "bodies"))]
+        rows += [("setup", study["setup"]["function"]), ("bodies", listed(names, 8))]
     else:
         rows += [_body(body, values) for body in study.get("body", [])[:_MOST_ROWS]]
     rest = list(values.items())
@@ -93,12 +94,6 @@ def _body(table: dict[str, Any], values: dict[str, str]) -> tuple[str, str]:
             parts.append(f"{kind} = {values.pop(f'{kind}_{name}')}{once}")
     room = table.get("max_count", 0)
     return f"{name}1 to {name}{room}" if room > 1 else name + "1" * room, ", ".join(parts)
-
-
-def _some(words: list[str], what: str) -> str:
-    if len(words) <= 8:
-        return ", ".join(words)
-    return f"{', '.join(words[:3])}, ..., {words[-1]} ({len(words):,} {what})"
 
 
 def _amount(value: float | str, info: FieldInfo) -> str:

@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 from itertools import islice
 from typing import Any
 
-from ffpdask.dynamics.contract import MAX_BODIES
+from ffpdask.dynamics.interface import MAX_BODIES
 from ffpdask.errors import InputError
 from ffpdask.reading.checks import shown, suggestion
-from ffpdask.reading.units import read_quantity, written
+from ffpdask.reading.unit_parser import read_quantity, written
 
 
 @dataclass(frozen=True)

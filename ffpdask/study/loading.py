@@ -11,7 +11,7 @@ from ffpdask.reading.checks import at, is_list, plain, shown, suggestion
 from ffpdask.reading.text import decode, locate, read_bytes
 from ffpdask.study.limits import MAX_STUDY_BYTES
 from ffpdask.study.model import Study
-from ffpdask.study.toml_text import parse_toml
+from ffpdask.study.syntax.toml_text import parse_toml
 
 _PRESETS = files("ffpdask.study") / "presets"
 

@@ -8,15 +8,16 @@ from typing import Any, Literal, Self, cast
 import tomli_w
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
-from ffpdask.dynamics.contract import Settings
+from ffpdask.dynamics.interface import EngineSettings
 from ffpdask.errors import InputError
 from ffpdask.reading.checks import at, read_choice, read_flag, read_table
-from ffpdask.reading.units import read_count
-from ffpdask.study import display, forms
-from ffpdask.study.bodies import listed_fields, settable_fields, values_by_field
-from ffpdask.study.catalogue import CatalogueReport
+from ffpdask.reading.unit_parser import read_count
+from ffpdask.study import display
+from ffpdask.study.catalogue.hosts import with_catalogue_bodies
+from ffpdask.study.catalogue.scans import CatalogueReport
+from ffpdask.study.checks.refusals import check_all
+from ffpdask.study.checks.warnings import start_warnings
 from ffpdask.study.configuration import Configuration
-from ffpdask.study.doubts import doubts
 from ffpdask.study.fields import (
     START_FIELDS,
     STATE_FIELDS,
@@ -24,13 +25,14 @@ from ffpdask.study.fields import (
     FieldInfo,
     fields_with,
 )
-from ffpdask.study.hierarchy import Group, Hierarchy
-from ffpdask.study.hosts import with_catalogue_bodies
+from ffpdask.study.initial_conditions.hierarchy import BodyTable, Hierarchy
 from ffpdask.study.limits import MAX_CELLS, MAX_RUNS, MAX_SEEDS, MAX_YEARS
-from ffpdask.study.scan import Scan
-from ffpdask.study.setups import SetupConfiguration, Source, survey
-from ffpdask.study.soundness import check_all
-from ffpdask.study.system import Value, write_value
+from ffpdask.study.rebound.setup_function import SetupConfiguration, try_function
+from ffpdask.study.rebound.starting_states import Source
+from ffpdask.study.syntax import forms
+from ffpdask.study.syntax.body_tables import listed_fields, settable_fields, values_by_field
+from ffpdask.study.syntax.scan_tables import Scan
+from ffpdask.study.syntax.system_table import Value, write_value
 from ffpdask.variables import Roster
 
 
@@ -120,7 +122,7 @@ class Study(BaseModel):
     early_endings: bool | None = None
     end_settled: bool | None = None
     r_eject: float | None = None
-    body: tuple[Group, ...] = ()
+    body: tuple[BodyTable, ...] = ()
     setup: Any = None
     system: dict[str, Any] = {}
     planet: tuple[str, ...] = ()
@@ -165,7 +167,7 @@ class Study(BaseModel):
         elif self.setup.function:
             stated = [group.name for group in self.body]
             configurations = cast(list[SetupConfiguration], self.configurations())
-            names, guessed = survey(configurations, self.seeds, stated)
+            names, guessed = try_function(configurations, self.seeds, stated)
             vars(self).update(body=names, setup=replace(self.setup, guessed_units=guessed))
         return self
 
@@ -173,19 +175,19 @@ class Study(BaseModel):
     def _hierarchy(self) -> Hierarchy:
         short = not (self.body or self.setup)
         groups = (
-            tuple(map(Group, ("star", "giant", "planet", *self.planet))) if short else self.body
+            tuple(map(BodyTable, ("star", "giant", "planet", *self.planet))) if short else self.body
         )
         return _shared_hierarchy(groups, self.elements == "jacobi", short)
 
     @property
-    def settings(self) -> Settings:
+    def settings(self) -> EngineSettings:
         """What the engines need besides the bodies."""
         by_default = self.shortcuts and not self.collisions
         settled = self.shortcuts and self.early_endings is not False
         hierarchy = self._hierarchy
         giant, planet = (hierarchy.column.get(name) for name in ("giant", "planet"))
         pair = (0, giant, planet) if giant and planet else None
-        return Settings(
+        return EngineSettings(
             t_max=self.t_max,
             engine=self.engine,
             collisions=self.collisions,
@@ -274,9 +276,9 @@ class Study(BaseModel):
 
         It looks at the first seeds of up to 150 configurations. `ffpdask.run` warns of each.
         """
-        if self.setup and not (self.setup.function or self.setup.source):
+        if self.setup and not self.setup.has_starts:
             return []
-        return doubts(self.configurations(), self.seeds)
+        return start_warnings(self.configurations(), self.seeds)
 
     def replace(self, **keys: Any) -> "Study":
         """The study with other values for some of its keys, such as ``seeds`` or ``t_max``."""

@@ -8,9 +8,9 @@ from typing import Any, ParamSpec, TypeAlias
 import numpy as np
 
 from ffpdask.errors import InputError
+from ffpdask.reading.array_arguments import in_unit
 from ffpdask.reading.checks import at, warn
-from ffpdask.reading.quantities import in_unit
-from ffpdask.reading.units import has_unit
+from ffpdask.reading.unit_parser import has_unit
 
 Number: TypeAlias = Any
 """A scalar, a sequence, an array, a DataArray, a Series, or an astropy Quantity or Column."""

@@ -8,7 +8,7 @@ import re
 from collections.abc import Callable
 from html import escape
 
-from ffpdask.analysis.formats import printable
+from ffpdask.formatting import printable
 from ffpdask.variables import VARIABLES
 
 _MARKED = re.compile("\x02(.*?)\x03")

@@ -8,14 +8,22 @@ import numpy as np
 import panel as pn
 import xarray as xr
 
-from ffpdask.analysis.sample import Options
-from ffpdask.analysis.selection import implied_body
 from ffpdask.errors import InputError
+from ffpdask.samples.sample import Options
+from ffpdask.samples.selection import implied_body
 from ffpdask.views.charts import comparison, grids, means, outcomes, remains
 from ffpdask.views.charts.distributions import KINDS, QUANTITIES, Look, distribution_chart
 from ffpdask.views.on_screen.notebook import prepare_notebook
 from ffpdask.views.on_screen.overlay import layout, overlay
-from ffpdask.views.scan import MOST_CURVES, Scan, of_body, one_of, parameters, store_name, with_axes
+from ffpdask.views.scan import (
+    MOST_CURVES,
+    ScanData,
+    of_body,
+    one_of,
+    parameters,
+    store_name,
+    with_axes,
+)
 
 __all__ = ["Plots"]
 
@@ -182,7 +190,7 @@ class Plots:
             self._scan(parameter, body, options),
             with_axes(of_body(implied_body(other), body)),
         )
-        theirs = Scan.of(other, ours.name if ours.name in parameters(other) else None, options)
+        theirs = ScanData.of(other, ours.name if ours.name in parameters(other) else None, options)
         at = _one(ours, value)
         values = at, comparison.counterpart(ours, at, theirs, same_store=False)
         pair = comparison.pair((ours, theirs), values, (store_name(self._ds), store_name(other)))
@@ -300,21 +308,21 @@ class Plots:
         dashboard.follow()
         return dashboard.layout
 
-    def _scan(self, parameter: str | None, body: str | None, options: Options) -> Scan:
-        return Scan.of(of_body(self._ds, body), parameter, options)
+    def _scan(self, parameter: str | None, body: str | None, options: Options) -> ScanData:
+        return ScanData.of(of_body(self._ds, body), parameter, options)
 
 
-def _one(scan: Scan, value: float | str | None) -> float:
+def _one(scan: ScanData, value: float | str | None) -> float:
     return scan.values[-1] if value is None else _find(scan, value)[0]
 
 
-def _some(scan: Scan, values: Values) -> Scan:
+def _some(scan: ScanData, values: Values) -> ScanData:
     if not (chosen := scan.default_values if values is None else _find(scan, values)):
         raise InputError("values is empty. Name some, or leave it out.")
     return scan.pick(chosen)
 
 
-def _find(scan: Scan, values: Sequence[float | str] | float | str) -> tuple[float, ...]:
+def _find(scan: ScanData, values: Sequence[float | str] | float | str) -> tuple[float, ...]:
     """The scan's own numbers for some values or labels, forgiving round-off such as 0.1 * 3."""
     found = []
     for value in np.atleast_1d(np.asarray(values, object)):

@@ -1,6 +1,5 @@
 """One scan of a dataset, with the names and colours of its values and a memory for statistics."""
 
-import difflib
 from collections import Counter
 from collections.abc import Sequence
 from functools import cached_property, lru_cache
@@ -9,10 +8,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ffpdask.analysis.bodies import pooled, selected_body
-from ffpdask.analysis.formats import printable
-from ffpdask.analysis.sample import Options
 from ffpdask.errors import InputError
+from ffpdask.formatting import printable
+from ffpdask.reading.checks import suggestion
+from ffpdask.samples.bodies import pooled, selected_body
+from ffpdask.samples.sample import Options
 from ffpdask.views.colors import sequence
 from ffpdask.views.labels import axis_label, shorten, symbol, unit_label
 
@@ -42,8 +42,7 @@ def one_of(name: str | None, names: Sequence[str], what: str) -> str:
         raise InputError(f"The selection holds no {what}.")
     if name is None or name in names:
         return names[0] if name is None else name
-    close = difflib.get_close_matches(str(name), names, n=8, cutoff=0)
-    raise InputError(f"There is no {what} {name!r}. Choose from: {', '.join(close)}.")
+    raise InputError(f"There is no {what} {name!r}. {suggestion(name, names)}")
 
 
 def of_body(ds: xr.Dataset, body: str | None) -> xr.Dataset:
@@ -72,7 +71,7 @@ def is_scale(ds: xr.Dataset, field: str) -> bool:
     return field == "a_ratio" or field_units(ds, field) not in ("1", "deg")
 
 
-class Scan:
+class ScanData:
     """The configurations under one ``parameter``, as a dataset on ``(value, seed)``.
 
     ``ask("density", "v_kick", bins=20)`` is ``ds.ffp.density(...)`` with this scan's options. Its
@@ -101,19 +100,19 @@ class Scan:
         self.pick = lru_cache(8)(self._pick)
 
     @classmethod
-    def of(cls, ds: xr.Dataset, parameter: str | None, options: Options) -> "Scan":
+    def of(cls, ds: xr.Dataset, parameter: str | None, options: Options) -> "ScanData":
         """A scan of any selection; by default its first."""
         ds = with_axes(ds)
         name = one_of(parameter, parameters(ds), "scan")
         return cls(ds.sel(parameter=name).ffp.compact(), options)
 
-    def told(self, summary: xr.Dataset) -> "Scan":
+    def told(self, summary: xr.Dataset) -> "ScanData":
         """The same scan, which takes its summary from that of a whole store."""
-        return Scan(self.ds, self.options, self.colors, self.width, summary)
+        return ScanData(self.ds, self.options, self.colors, self.width, summary)
 
-    def called(self, name: str, color: str) -> "Scan":
+    def called(self, name: str, color: str) -> "ScanData":
         """A scan of one value, under another name and colour."""
-        scan = Scan(self.ds, self.options, [color], self.width)
+        scan = ScanData(self.ds, self.options, [color], self.width)
         scan.ask, scan.field = self.ask, ""
         scan.labels = scan.names = scan.long_names = [name]
         return scan
@@ -127,13 +126,13 @@ class Scan:
         options = {} if statistic in ("envelope", "fields") else self.options
         return getattr(self.ds.ffp, statistic)(*args, **keywords, **options)
 
-    def _pick(self, values: tuple[float, ...]) -> "Scan":
+    def _pick(self, values: tuple[float, ...]) -> "ScanData":
         """Some of the values. In a short scan each keeps its colour, whichever others are shown."""
         at = [i for i, value in enumerate(self.values) if value in values]
         if len(at) == len(self.values):
             return self
         colors = [self.colors[i] for i in at] if len(self.values) <= _SHOWN_WHOLE else None
-        return Scan(self.ds.isel(value=at), self.options, colors, summary=self._summary)
+        return ScanData(self.ds.isel(value=at), self.options, colors, summary=self._summary)
 
     @property
     def default_values(self) -> tuple[float, ...]:

@@ -11,8 +11,8 @@ import xarray as xr
 from scipy import stats
 
 from ffpdask import InputError, theory
-from ffpdask.analysis import sample
-from ffpdask.analysis.arrays import quantiles
+from ffpdask.analysis.estimators import quantiles
+from ffpdask.samples import sample
 from ffpdask.variables import Outcome
 from tests import synthetic
 

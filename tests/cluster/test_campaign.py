@@ -9,8 +9,8 @@ from types import SimpleNamespace
 import pytest
 
 import ffpdask
-from ffpdask.cluster.backlog import Backlog
 from ffpdask.cluster.batch import Batch
+from ffpdask.cluster.batching import Backlog
 from ffpdask.cluster.clients import local_client
 from ffpdask.cluster.progress import Progress, display
 from tests.cluster.helpers import PATIENCE, run, stored, until
@@ -149,7 +149,7 @@ def test_a_day_s_log_is_short(capsys):
 
 
 def test_a_long_run_shows_its_time_and_cost_before_any_has_ended(path, client, toy, monkeypatch):
-    monkeypatch.setattr("ffpdask.cluster.backlog.TASK_SECONDS", 0.02)
+    monkeypatch.setattr("ffpdask.cluster.batching.TASK_SECONDS", 0.02)
     toy.shortest, toy.pause = 10**12, 0.002
     with ffpdask.submit(study(2, [], t_max=1e8), path, client=client) as campaign:
         until(lambda: campaign.progress.seconds_left)

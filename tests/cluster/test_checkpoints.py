@@ -8,9 +8,9 @@ import pytest
 
 import ffpdask
 from ffpdask.cluster.pieces import Paused
-from ffpdask.store import states
+from ffpdask.store import checkpoints
 from ffpdask.store.files import locate
-from ffpdask.store.recall import run_provenance
+from ffpdask.store.stored_study import run_provenance
 from ffpdask.variables import Outcome
 from tests.cluster.helpers import run, until
 from tests.cluster.toy import STEPS, phase
@@ -31,7 +31,7 @@ def warnings(monkeypatch):
 @pytest.fixture
 def slow(toy, monkeypatch):
     """Runs that take many tasks and checkpoints."""
-    monkeypatch.setattr("ffpdask.cluster.backlog.TASK_SECONDS", 0.01)
+    monkeypatch.setattr("ffpdask.cluster.batching.TASK_SECONDS", 0.01)
     monkeypatch.setattr("ffpdask.cluster.driver.CHECKPOINT_SECONDS", 0.0)
     monkeypatch.setattr("ffpdask.cluster.driver._SLOWEST_CHECKPOINTS", 0.0)
     toy.shortest, toy.pause = 10_000, 0.002
@@ -42,9 +42,9 @@ def checkpoint(path):
     """The rounds that each run in a store's checkpoint has taken."""
     return {
         tuple(place): taken
-        for bundle in states.read_paused(locate(path))
+        for bundle in checkpoints.read_paused(locate(path))
         for place, taken in zip(
-            bundle.places.tolist(), states.unpack(bundle.packed)["toy"]["taken"], strict=True
+            bundle.places.tolist(), checkpoints.unpack(bundle.packed)["toy"]["taken"], strict=True
         )
     }
 
@@ -67,7 +67,7 @@ def test_a_cancelled_campaign_repeats_no_step(path, tmp_path, client, slow):
     assert progress.years == np.median(list(saved.values())) / 2
     _, ds = run(LONG, path, client=client)
     assert (slow.started, slow.work) == (0, ds.steps.sum() / STEPS - sum(saved.values()))
-    assert not (path / states.PAUSED).exists()
+    assert not (path / checkpoints.PAUSED).exists()
     assert_same_bits(ds, run(LONG, tmp_path / "unbroken", client=client)[1])
 
 
@@ -75,11 +75,11 @@ def test_the_files_at_any_moment_hold_the_runs_under_way(path, tmp_path, client,
     with ffpdask.submit(LONG, path, client=client):
         first = until(lambda: len(now := checkpoint(path)) == 6 and now)
         until(lambda: sum(checkpoint(path).values()) > sum(first.values()))
-        early = (path / states.PAUSED).read_bytes()
+        early = (path / checkpoints.PAUSED).read_bytes()
         slow.pause = 0
         until(lambda: not checkpoint(path))
     # As if killed between storing results and replacing the checkpoint.
-    (path / states.PAUSED).write_bytes(early)
+    (path / checkpoints.PAUSED).write_bytes(early)
     progress, ds = run(LONG, path, client=client, seeds=4)
     assert (progress.simulated, progress.done) == (2, 8)
     assert_same_bits(ds, run(LONG, tmp_path / "unbroken", client=client, seeds=4)[1])
@@ -97,9 +97,11 @@ def test_a_smaller_study_keeps_the_states_of_runs_that_it_leaves_out(path, clien
 @pytest.mark.parametrize("harm", ["damage", "layout"])
 def test_a_checkpoint_that_cannot_be_used_costs_only_time(path, client, slow, warnings, harm):
     interrupt(LONG, path, client, slow)
-    file = path / states.PAUSED
-    [bundle] = states.read_paused(locate(path))
-    foreign = states._encode([bundle._replace(packed=states.pack({"other": np.zeros(6)}))])
+    file = path / checkpoints.PAUSED
+    [bundle] = checkpoints.read_paused(locate(path))
+    foreign = checkpoints._encode(
+        [bundle._replace(packed=checkpoints.pack({"other": np.zeros(6)}))]
+    )
     file.write_bytes(file.read_bytes()[:-9] if harm == "damage" else foreign)
     progress, _ = run(LONG, path, client=client)
     assert (progress.done, progress.failed, slow.started) == (6, 0, 6)
@@ -108,7 +110,7 @@ def test_a_checkpoint_that_cannot_be_used_costs_only_time(path, client, slow, wa
 
 def test_states_are_never_unpickled():
     with pytest.raises(ffpdask.FfpdaskError, match="holds no arrays"):
-        states.unpack(states.pack({"run": np.array([Paused], object)}))
+        checkpoints.unpack(checkpoints.pack({"run": np.array([Paused], object)}))
 
 
 OLD, NEW = study(60, SCAN, t_max=6), study(60, SCAN, t_max=40)
@@ -117,10 +119,10 @@ OLD, NEW = study(60, SCAN, t_max=6), study(60, SCAN, t_max=40)
 def test_from_keeps_runs_that_are_over_and_carries_on_the_rest(
     path, tmp_path, client, toy, monkeypatch
 ):
-    monkeypatch.setattr(states, "_PACK_BYTES", 1)
+    monkeypatch.setattr(checkpoints, "_PACK_BYTES", 1)
     monkeypatch.setattr("ffpdask.cluster.driver._MOST_STATE_BYTES", 0)
     _, old = run(OLD, tmp_path / "old", client=client, batch_size=20)
-    assert len(list((tmp_path / "old" / states.FOLDER).glob("final.*"))) > 1
+    assert len(list((tmp_path / "old" / checkpoints.FOLDER).glob("final.*"))) > 1
     before, toy.started, toy.work = contents(tmp_path / "old"), 0, 0
     progress, ds = run(NEW, path, client=client, from_store=tmp_path / "old")
     assert 0 < progress.simulated == (old.outcome == Outcome.BOUND).sum() < 60
@@ -137,7 +139,7 @@ def test_from_keeps_runs_that_are_over_and_carries_on_the_rest(
 
 def test_from_a_store_without_states_reruns_only_those_runs(path, tmp_path, client, toy):
     _, old = run(OLD, tmp_path / "old", client=client)
-    shutil.rmtree(tmp_path / "old" / states.FOLDER)
+    shutil.rmtree(tmp_path / "old" / checkpoints.FOLDER)
     toy.started = 0
     _, ds = run(NEW, path, client=client, from_store=tmp_path / "old")
     assert toy.started == (old.outcome == Outcome.BOUND).sum()

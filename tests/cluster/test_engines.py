@@ -13,7 +13,7 @@ import ffpdask
 from ffpdask import dynamics
 from ffpdask.cluster.clients import local_client
 from ffpdask.cluster.environment import environment
-from ffpdask.store.recall import run_provenance
+from ffpdask.store.stored_study import run_provenance
 from ffpdask.study import load_study
 from tests.cluster.helpers import run
 from tests.store.made import SATURN, assert_same_bits, command, study
@@ -48,7 +48,7 @@ def test_workers_batches_and_pauses_change_nothing(tmp_path, client, monkeypatch
 
     # Every task is paused after its first few steps.
     engine, paused = dynamics.engine(made.engine), []
-    monkeypatch.setattr("ffpdask.cluster.backlog.TASK_SECONDS", 1e-9)
+    monkeypatch.setattr("ffpdask.cluster.batching.TASK_SECONDS", 1e-9)
     monkeypatch.setattr(engine, "advance", lambda runs, *_, **__: paused.append(runs.step(60)))
     _, ds = run(made, tmp_path / "paused", client=client)
     assert len(paused) > 10
@@ -127,7 +127,7 @@ def test_four_bodies_from_a_study_file_to_a_table(tmp_path, capsys, path):
 
 @pytest.mark.slow
 def test_paused_runs_travel_between_processes_unchanged(tmp_path, monkeypatch):
-    monkeypatch.setattr("ffpdask.cluster.backlog.TASK_SECONDS", 1e-9)
+    monkeypatch.setattr("ffpdask.cluster.batching.TASK_SECONDS", 1e-9)
     studies = [study(100, SCAN, t_max=5000), study(3, SCAN, t_max=5000, engine="ias15")]
     with local_client(2, processes=True) as client:
         for made in studies:

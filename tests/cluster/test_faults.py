@@ -13,8 +13,8 @@ from ffpdask.cluster import batch, clients
 from ffpdask.cluster.clients import local_client
 from ffpdask.cluster.environment import environment
 from ffpdask.store.files import locate
-from ffpdask.store.lock import current_writer
-from ffpdask.store.recall import run_provenance
+from ffpdask.store.locking.lock import current_writer
+from ffpdask.store.stored_study import run_provenance
 from ffpdask.variables import Failure, Outcome
 from tests.cluster.helpers import PATIENCE, run, stored, until
 from tests.cluster.toy import phase
@@ -62,7 +62,7 @@ def test_a_passing_error_fails_no_run(path, client, toy):
 
 
 def test_it_gives_up_when_every_run_fails(path, client, toy, monkeypatch):
-    monkeypatch.setitem(ffpdask.cluster.triage._HOPELESS, Failure.RAISED, 3)
+    monkeypatch.setitem(ffpdask.cluster.failures._HOPELESS, Failure.RAISED, 3)
     ours = {phase(seed, STUDY) for seed in range(100)}
     toy.watch = raising(TypeError("broken"), lambda phases: ours & set(phases))
     with pytest.raises(ffpdask.FfpdaskError, match=r"3 runs in a row .* TypeError: broken"):
@@ -137,7 +137,7 @@ def test_a_closed_client_is_reported_and_what_arrived_is_stored(path, toy):
 
 
 def test_a_scheduler_that_falls_silent_counts_as_lost(path, toy, monkeypatch):
-    monkeypatch.setattr("ffpdask.cluster.flights._SILENCE", 0.2)
+    monkeypatch.setattr("ffpdask.cluster.futures._SILENCE", 0.2)
     toy.pause, thaw = 0.01, threading.Event()
     with local_client(1) as client, ffpdask.submit(study(10_000), path, client=client) as campaign:
         until(lambda: campaign.done() or campaign.progress.workers)

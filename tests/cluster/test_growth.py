@@ -54,8 +54,8 @@ def test_a_scan_that_the_study_drops_stays_and_lends_its_runs(path, client):
 def test_seeds_over_several_tiles_and_configurations_that_share_one(tmp_path, client, monkeypatch):
     made = study(600, [scan("m_giant", 1, 2, 3, 4, 5)])
     _, plain = run(made, tmp_path / "plain", client=client)
-    monkeypatch.setattr("ffpdask.store.layout._MANY_VALUES", 2)
-    monkeypatch.setattr("ffpdask.store.layout._FEWEST_RUNS", 512)
+    monkeypatch.setattr("ffpdask.store.format.layout._MANY_VALUES", 2)
+    monkeypatch.setattr("ffpdask.store.format.layout._FEWEST_RUNS", 512)
     run(made, tmp_path / "tiled", seeds=10, client=client)
     progress, tiled = run(made, tmp_path / "tiled", client=client)
     assert progress.simulated == 5 * 590

@@ -14,8 +14,9 @@ import numpy as np
 import pytest
 
 import ffpdask
-from ffpdask.store import integrity, states
+from ffpdask.store import checkpoints
 from ffpdask.store.files import locate
+from ffpdask.store.maintenance import verify
 from ffpdask.variables import VARIABLES
 from tests.cluster.helpers import PATIENCE, alive, python, run, stored, until
 from tests.store.made import assert_same_bits, contents, study
@@ -95,7 +96,7 @@ def test_a_campaign_that_is_killed_and_resumed_equals_an_unbroken_one(path, tmp_
                         kills.append("driver")
                         until(lambda family=family: not any(map(alive, family)))
                 if stored(path):
-                    assert not integrity.check(locate(path)).problems
+                    assert not verify.check(locate(path)).problems
                 turn += 1
             before = stored(path)
             progress, _ = run(tmp_path / "study.toml", path, seeds=seeds, workers=2)
@@ -113,7 +114,7 @@ def test_a_campaign_that_is_killed_and_resumed_equals_an_unbroken_one(path, tmp_
 
 def results_files(path):
     """Which runs' states share a file depends on their batches."""
-    return {key: data for key, data in contents(path).items() if states.FOLDER not in key}
+    return {key: data for key, data in contents(path).items() if checkpoints.FOLDER not in key}
 
 
 KILLED_TEN_TIMES = """

@@ -11,8 +11,8 @@ import pytest
 import ffpdask
 from ffpdask.cluster.clients import local_client
 from ffpdask.store.files import locate
-from ffpdask.store.lock import current_writer
-from ffpdask.store.recall import run_provenance
+from ffpdask.store.locking.lock import current_writer
+from ffpdask.store.stored_study import run_provenance
 from ffpdask.variables import Failure, Outcome
 from tests.cluster.helpers import PATIENCE, alive, python, run, stored, until
 from tests.cluster.toy import phase

@@ -12,7 +12,7 @@ from ffpdask import Study, kube
 from ffpdask.reading.checks import InputWarning
 from tests.cluster.helpers import run
 from tests.store.made import assert_same_bits, command
-from tests.study.test_setups import planets
+from tests.study.rebound.test_setups import planets
 
 pytestmark = pytest.mark.usefixtures("toy")
 
@@ -64,7 +64,7 @@ def test_another_function_is_not_carried_on(path, tmp_path, client):
 
 
 def test_a_job_carries_the_starts_of_a_set_up(path, tmp_path, client, capsys, monkeypatch):
-    monkeypatch.setattr("ffpdask.kube.starts._PART", 2000)
+    monkeypatch.setattr("ffpdask.kube.starting_states._PART", 2000)
     made = set_up(seeds=20, t_max=40)
     *maps, _, job = yaml.safe_load_all(kube.manifest(made))
     pod = job["spec"]["job"]["spec"]

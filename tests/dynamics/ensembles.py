@@ -4,8 +4,8 @@ import numpy as np
 from scipy import stats
 
 from ffpdask.constants import G
-from ffpdask.dynamics import Settings, Systems, start
-from ffpdask.dynamics.results import on_columns
+from ffpdask.dynamics import EngineSettings, Systems, start
+from ffpdask.dynamics.state.results import on_columns
 from ffpdask.study import load_study
 from ffpdask.variables import Roster
 
@@ -33,7 +33,7 @@ def begin_at(gm, x, v, a, **settings):
     arrays = (np.divide(gm, G), np.zeros(len(gm)), x, v, [np.nan, *a])
     host = np.array([[-1] + [0] * len(a)])
     systems = Systems(*(np.array([each], float) for each in arrays), host, host < -1)
-    return start(systems, Settings(roster=Roster(len(gm)), **settings))
+    return start(systems, EngineSettings(roster=Roster(len(gm)), **settings))
 
 
 def state(runs):
@@ -43,7 +43,7 @@ def state(runs):
         runs.land()
     width = runs.settings.roster.n_bodies
     gm, x, v = (
-        on_columns(runs.ledgers, runs.bodies, runs.bodies[name], width, np.nan)
+        on_columns(runs.records, runs.bodies, runs.bodies[name], width, np.nan)
         for name in ("gm", "x", "v")
     )
     return gm, x - x[:, :1], v - v[:, :1]

@@ -8,9 +8,9 @@ from scipy import stats
 
 from ffpdask import InputError
 from ffpdask.analysis import Emulator, OutOfRange
-from ffpdask.analysis.emulator.likelihoods import FateLikelihood, KickLikelihood
-from ffpdask.analysis.emulator.regions import Region
-from ffpdask.analysis.emulator.runs import choose_space, read_runs
+from ffpdask.emulator.networks.likelihoods import FateLikelihood, KickLikelihood
+from ffpdask.emulator.regions import Region
+from ffpdask.emulator.runs import choose_space, read_runs
 from tests import synthetic
 
 

@@ -13,9 +13,9 @@ from scipy import stats
 
 from ffpdask import InputError, predict, run
 from ffpdask.analysis import Emulator, OutOfRange, PredictionWarning
-from ffpdask.analysis.emulator import predict_ranges
-from ffpdask.analysis.emulator.shipped import FILE, shipped
 from ffpdask.cli import main
+from ffpdask.emulator import predict_ranges
+from ffpdask.emulator.shipped import FILE, shipped
 from ffpdask.study import load_study, preset_text
 
 MEASURES = ("v_inf", "v_kick", "t_eject")
@@ -29,7 +29,9 @@ REBOUND = {
 @pytest.mark.parametrize("name", REBOUND)
 def test_it_predicts_plain_rebound(name):
     """Within 0.02 of what chance alone stays under, nineteen times in twenty."""
-    runs = pd.read_csv(Path(__file__).parents[1] / f"dynamics/ias15/{name}.csv", comment="#")
+    runs = pd.read_csv(
+        Path(__file__).parents[1] / f"dynamics/engines/ias15/{name}.csv", comment="#"
+    )
     prediction = predict(**REBOUND[name], t_max=2e4, warn=False)
     assert prediction.f_eject == pytest.approx(runs["ejected"].mean(), abs=0.04)
     ejected = runs[runs["ejected"] == 1]

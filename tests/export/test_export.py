@@ -127,8 +127,8 @@ def test_a_gz_ending_compresses(store, tmp_path, capsys):
         (["-o", "old.csv"], "--overwrite"),
         (["-o", "old.csv/x.csv"], "Cannot write"),
         (["-o", "s3://bucket/x.csv"], "is a URL"),
-        (["-o", "x.csv", "--variables", "vinf"], "Did you mean v_inf?"),
-        (["-o", "x.csv", "--parameter", "zzz"], "It has e_giant"),
+        (["-o", "x.csv", "--variables", "vinf"], "Did you mean 'v_inf'?"),
+        (["-o", "x.csv", "--parameter", "zzz"], "Choose from e_giant"),
     ],
 )
 def test_bad_input_writes_nothing(store, tmp_path, capsys, monkeypatch, args, words):

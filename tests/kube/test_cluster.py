@@ -13,7 +13,7 @@ import ffpdask
 from ffpdask import kube
 from tests.kube.conftest import deployed
 from tests.kube.schemas import validate
-from tests.study.test_setups import planets
+from tests.study.rebound.test_setups import planets
 
 pytestmark = pytest.mark.slow
 

@@ -8,7 +8,7 @@ import pytest
 from ffpdask import FfpdaskError, InputError, kube
 from ffpdask.cli import main
 from ffpdask.kube import launch, objects, server
-from ffpdask.kube.settings import Settings
+from ffpdask.kube.settings import ClusterSettings
 from tests.kube.conftest import write_kubeconfig
 
 pytestmark = pytest.mark.extras
@@ -77,7 +77,7 @@ def test_no_rights(emulation, capsys):
 
 def test_another_cluster_is_neither_replaced_nor_deleted(emulation):
     api = emulation.start_api()
-    api.create(objects.dask_cluster(Settings("theirs")))
+    api.create(objects.dask_cluster(ClusterSettings("theirs")))
     with pytest.raises(InputError, match="already exists in the namespace science"):
         kube.cluster(name="theirs")
     with pytest.raises(InputError, match="Choose from theirs"):
@@ -100,7 +100,7 @@ def test_another_cluster_is_neither_replaced_nor_deleted(emulation):
 )
 def test_a_scheduler_that_cannot_start(emulation, monkeypatch, status, timeout, message):
     api = emulation.start_api()
-    spec = objects.dask_cluster(Settings("stuck")) | {"status": {"phase": "Pending"}}
+    spec = objects.dask_cluster(ClusterSettings("stuck")) | {"status": {"phase": "Pending"}}
     monkeypatch.setattr(objects, "dask_cluster", lambda *args, **kwargs: spec)
     metadata = {"name": "pod", "labels": objects.scheduler_labels("stuck")}
     api.create({"kind": "Pod", "metadata": metadata, "status": status})

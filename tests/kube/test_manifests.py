@@ -9,11 +9,11 @@ import yaml
 from ffpdask import InputError, Study, kube
 from ffpdask.cli import main
 from ffpdask.kube import objects, pods
-from ffpdask.kube.settings import Settings
+from ffpdask.kube.settings import ClusterSettings
 from ffpdask.study import load_study
 from tests.kube.conftest import DEPLOY, deployed
 from tests.kube.schemas import validate
-from tests.study.test_setups import planets
+from tests.study.rebound.test_setups import planets
 
 pytestmark = pytest.mark.extras
 
@@ -35,7 +35,7 @@ def everything():
         kube.manifest(Study(setup=planets, seeds=3)),
     ):
         found += yaml.safe_load_all(text)
-    return [*found, objects.dask_cluster(Settings("helper"), idle_timeout=60)]
+    return [*found, objects.dask_cluster(ClusterSettings("helper"), idle_timeout=60)]
 
 
 def nested(body, key):

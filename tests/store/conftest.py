@@ -2,8 +2,8 @@ import os
 
 import pytest
 
-from ffpdask.store import layout
 from ffpdask.store.files import directory
+from ffpdask.store.format import layout
 
 
 @pytest.fixture(autouse=True)

@@ -8,9 +8,10 @@ import rebound
 import xarray as xr
 
 import ffpdask
-from ffpdask.store import layout, starts
+from ffpdask.store import starting_states
 from ffpdask.store.files import locate
-from ffpdask.store.recall import stored_configuration
+from ffpdask.store.format import layout
+from ffpdask.store.stored_study import stored_configuration
 from ffpdask.store.writer import Writer
 from ffpdask.study import Study
 from ffpdask.variables import Outcome
@@ -147,7 +148,7 @@ def test_a_set_up_grows_only_with_the_same_function(path):
     before = contents(fill(path, set_up()))
     with pytest.raises(ffpdask.InputError, match="Only the study's function can make them"):
         fill(path, without_function(path).replace(seeds=11))
-    for use in (fill, lambda path, made: starts.check_starts(locate(path), made)):
+    for use in (fill, lambda path, made: starting_states.with_stored_states(locate(path), made)):
         with pytest.raises(ffpdask.InputError, match=r"different set-up.*body_m_start of body1"):
             use(path, set_up(12, function=heavier))
     assert contents(path) == before
@@ -155,18 +156,20 @@ def test_a_set_up_grows_only_with_the_same_function(path):
 
 
 def test_starting_states_can_come_from_another_store(path, tmp_path):
-    made = starts.study_in(locate(fill(path, set_up(), [])), without_function(path))
+    made = starting_states.with_stored_states(
+        locate(fill(path, set_up(), [])), without_function(path)
+    )
     assert_starts(ffpdask.open(fill(tmp_path / "new", made), dask=False), set_up())
 
 
 def test_damaged_starting_states_are_restored_or_asked_for(path, tmp_path, capsys):
     before = contents(fill(path, set_up()))
-    (path / starts.key((0, 0), 0)).write_bytes(b"")
+    (path / starting_states.key((0, 0), 0)).write_bytes(b"")
     assert "starts/0.0.0 fails its checksum" in command(capsys, "verify", path)[1]
     assert "no run" in command(capsys, "verify", path, "--repair")[1]
     assert contents(path) == before
 
-    (path / starts.key((0, 0), 0)).unlink()
+    (path / starting_states.key((0, 0), 0)).unlink()
     (path / "body_x_start/c.0.0.0.0").unlink()
     assert "with its setup function" in command(capsys, "verify", path, "--repair")[2]
     assert contents(fill(path, set_up())) == before

@@ -11,10 +11,10 @@ import pytest
 import xarray as xr
 
 import ffpdask
-from ffpdask.store import integrity
 from ffpdask.store.files import locate
-from ffpdask.store.layout import OF_THE_STUDY
-from ffpdask.store.root import read_root
+from ffpdask.store.format.layout import OF_THE_STUDY
+from ffpdask.store.format.root import read_root
+from ffpdask.store.maintenance import verify
 from ffpdask.store.writer import Writer
 from ffpdask.variables import stored_variables
 from tests.store.made import add, assert_whole, command, contents, fill, interruptions
@@ -118,7 +118,7 @@ def test_an_upgrade_that_is_killed_loses_nothing(store):
     names, n = list(old.data_vars), old.sizes["seed"]
     larger = study_of(store, seeds=n + 1)
     for left in interruptions(store, lambda: fill(store, larger, [n])):
-        assert not integrity.check(locate(left)).problems
+        assert not verify.check(locate(left)).problems
         ds = ffpdask.open(left, dask=False).isel(seed=slice(n))
         assert digest(ds, names) == PINNED[store.stem][0]
         assert contents(fill(left, larger, [n])) == contents(store)

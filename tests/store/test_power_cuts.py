@@ -10,9 +10,9 @@ import numpy as np
 import pytest
 
 import ffpdask
-from ffpdask.store import integrity
 from ffpdask.store.files import Directory, directory, locate
-from ffpdask.store.snapshot import Snapshot
+from ffpdask.store.maintenance import verify
+from ffpdask.store.reader import Reader
 from ffpdask.store.writer import Writer
 from ffpdask.variables import VARIABLES
 from tests.store.made import add, contents, fill, results, study
@@ -120,15 +120,15 @@ def whole_runs(files):
     """How many runs there are. Each must be right in every variable, and every file sound."""
     if "zarr.json" not in files.held:
         with pytest.raises(ffpdask.InputError, match="There is no store"):
-            Snapshot(files)
+            Reader(files)
         return 0
-    found, snapshot = integrity.check(files), Snapshot(files)
+    found, reader = verify.check(files), Reader(files)
     assert not found.problems
-    for tile in snapshot.tiles:
-        done = snapshot.outcome(tile)[0, 0] > 0
-        for name, array in snapshot.root.arrays.items() if done.any() else ():
+    for tile in reader.tiles:
+        done = reader.outcome(tile)[0, 0] > 0
+        for name, array in reader.root.arrays.items() if done.any() else ():
             if name in VARIABLES or (array.is_field and array.per_run):
-                [(_, chunk)] = snapshot.read(name, [tile])
+                [(_, chunk)] = reader.read(name, [tile])
                 assert chunk[0, 0, done].tobytes() == TRUTH[tile[0]][name][done].tobytes(), name
     return found.runs
 

@@ -8,8 +8,8 @@ import xarray as xr
 import zarr
 
 import ffpdask
-from ffpdask.store import integrity
 from ffpdask.store.files import locate
+from ffpdask.store.maintenance import verify
 from ffpdask.store.saving import save
 from ffpdask.store.writer import Writer
 from tests.store.made import assert_whole, command, contents, fill, interruptions, study
@@ -42,7 +42,7 @@ def energy_of(ds):
 
 def assert_right(store, made=GROWN, runs=18):
     """Both readers have every run under its own label, and the energies of the first ones."""
-    assert not integrity.check(locate(store)).problems
+    assert not verify.check(locate(store)).problems
     for ds in (ffpdask.open(store, dask=False), xr.open_zarr(store, chunks=None)):
         assert assert_whole(ds, made) == runs
         first = (
@@ -177,8 +177,8 @@ def test_a_result_that_is_saved_over_is_never_taken_for_the_runs_own(path, capsy
 
 @pytest.mark.slow
 def test_rows_that_share_tiles_are_put_back_too(path, monkeypatch, capsys):
-    monkeypatch.setattr("ffpdask.store.layout._MANY_VALUES", 1)
-    monkeypatch.setattr("ffpdask.store.layout._FEWEST_RUNS", 512)
+    monkeypatch.setattr("ffpdask.store.format.layout._MANY_VALUES", 1)
+    monkeypatch.setattr("ffpdask.store.format.layout._FEWEST_RUNS", 512)
     made = scans(2, 3, 40, 50)
     ds = ffpdask.open(fill(fill(path, scans(40, 50)), made), dask=False).load()
     ds.to_zarr(path, mode="a")
@@ -203,7 +203,7 @@ def test_a_repair_that_is_killed_leaves_nothing_under_a_wrong_label(store):
     WAYS["whole dataset"](ffpdask.open(store, dask=False).load()).to_zarr(store, mode="a")
     for left in interruptions(store, lambda: repair(store)):
         repair(left)
-        assert not integrity.check(locate(left)).problems
+        assert not verify.check(locate(left)).problems
         ds = ffpdask.open(left, dask=False)
         assert assert_whole(ds, GROWN) >= 12
         if "energy" in ds:

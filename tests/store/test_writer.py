@@ -10,7 +10,7 @@ import xarray as xr
 
 import ffpdask
 from ffpdask.store.files import locate
-from ffpdask.store.lock import current_writer
+from ffpdask.store.locking.lock import current_writer
 from ffpdask.store.writer import Writer
 from ffpdask.variables import Outcome, Roster, blank_results
 from tests.store.made import add, assert_same_bits, assert_whole, contents, fill, study

@@ -13,7 +13,7 @@ from ffpdask.views.charts.outcomes import outcome_chart
 from ffpdask.views.colors import sequence
 from ffpdask.views.labels import as_html, as_mathtext, as_plain, axis_label, shorten
 from ffpdask.views.on_screen.layers import literal
-from ffpdask.views.scan import Scan
+from ffpdask.views.scan import ScanData
 from tests import synthetic
 from tests.views.stores import HOSTILE
 
@@ -144,7 +144,7 @@ def test_an_error_band_is_one_standard_error_wide():
 
 def test_outcome_bars_account_for_every_seed():
     ds = synthetic.unfinished(DS, (DS["seed"] == 300) | (DS["seed"] > 390))
-    boxes = outcome_chart(Scan.of(ds, None, {"energy_cut": 5e-11, "warn": False})).boxes
+    boxes = outcome_chart(ScanData.of(ds, None, {"energy_cut": 5e-11, "warn": False})).boxes
     assert sum(box.right - box.left for box in boxes) == pytest.approx(3 * 100)
     assert all(any(fate in box.label for box in boxes) for fate in ("cut", "waiting", "pending"))
 
@@ -173,8 +173,8 @@ def test_a_long_catalogue_shows_a_few_names_or_those_asked_for():
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda plot: plot("v_kik"), "no quantity 'v_kik'. Choose from: v_kick"),
-        (lambda plot: plot(parameter="mgiant"), "no scan 'mgiant'. Choose from: m_giant"),
+        (lambda plot: plot("v_kik"), "no quantity 'v_kik'. Did you mean 'v_kick'"),
+        (lambda plot: plot(parameter="mgiant"), "no scan 'mgiant'. Did you mean 'm_giant'"),
         (lambda plot: plot(values=3), "no value '3'"),
         (lambda plot: plot(kind="cdf"), "no kind 'cdf'"),
         (lambda plot: plot(bins=0), "bins"),

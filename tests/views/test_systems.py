@@ -17,7 +17,7 @@ from ffpdask.views.dashboard.choice import VIEWS
 from ffpdask.views.dashboard.feed import Feed
 from ffpdask.views.labels import as_plain
 from ffpdask.views.replay import save_replay
-from ffpdask.views.scan import Scan
+from ffpdask.views.scan import ScanData
 from tests import synthetic
 from tests.views.pages import show
 from tests.views.test_plots import curves, layer, render
@@ -28,7 +28,7 @@ PLANETS = ["p1", "p2", "p3", "p4"]
 
 
 def scan_of(ds):
-    return Scan.of(ds, None, {"warn": False})
+    return ScanData.of(ds, None, {"warn": False})
 
 
 def test_each_body_has_a_bar_of_its_fates():

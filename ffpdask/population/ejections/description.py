@@ -3,8 +3,9 @@
 import numpy as np
 import xarray as xr
 
-from ffpdask.analysis.sample import computed
-from ffpdask.analysis.selection import field_names
+from ffpdask.formatting import listed
+from ffpdask.samples.sample import computed
+from ffpdask.samples.selection import field_names
 
 _KINDS = ("count_", "m_", "a_", "period_", "spacing_", "e_", "inc_", "q_", "v_inf_")
 _FIRST_SEEDS = 256
@@ -28,15 +29,10 @@ def drawn_and_fixed(ds: xr.Dataset) -> tuple[str, str]:
     groups = [_group(name) for name in drawn]
     drawn = [g if groups.count(g) > 1 else n for g, n in zip(groups, drawn, strict=True)]
     own = {n: v for n, v in fixed.items() if n == _group(n) or fixed.get(_group(n)) != v}
-    return _listed(drawn), _listed([f"{name} = {value}" for name, value in own.items()])
+    stated = [f"{name} = {value}" for name, value in own.items()]
+    return listed(dict.fromkeys(drawn), _MOST_LISTED), listed(stated, _MOST_LISTED)
 
 
 def _group(name: str) -> str:
     """A field of the numbered members of a ``count``, without the number."""
     return name.rstrip("0123456789")
-
-
-def _listed(words: list[str]) -> str:
-    words = list(dict.fromkeys(words))
-    rest = len(words) - _MOST_LISTED
-    return ", ".join(words[:_MOST_LISTED]) + f" and {rest} more" * (rest > 0)

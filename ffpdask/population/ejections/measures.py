@@ -10,8 +10,6 @@ import xarray as xr
 from scipy.special import gammaincinv
 
 from ffpdask.analysis import BiasWarning
-from ffpdask.analysis.lineup import Lineup
-from ffpdask.analysis.sample import Options, Sample, computed
 from ffpdask.errors import InputError
 from ffpdask.population._common import checked, described
 from ffpdask.population.ejections.scan_weights import PriorChoice, choose_weights
@@ -35,6 +33,8 @@ from ffpdask.population.ejections.seed_totals import (
     Totals,
     gather,
 )
+from ffpdask.samples.body_arrays import BodyArrays
+from ffpdask.samples.sample import Options, Sample, computed
 
 _MOST_THRESHOLDS = 100
 
@@ -142,8 +142,8 @@ def _by_mass(ds: xr.Dataset, options: Options) -> xr.Dataset:
     measured = {}
     for cell in Sample(ds, **options):
         deque(cell, maxlen=0)
-        if cell.tally.n_good and (mass := ds["value"].values[cell.index[1]]) > 0:
-            measured[mass] = cell.tally.n_ejected / cell.tally.n_good
+        if cell.counts.n_good and (mass := ds["value"].values[cell.index[1]]) > 0:
+            measured[mass] = cell.counts.n_ejected / cell.counts.n_good
     if not any(measured.values()):
         return xr.Dataset()
     return xr.Dataset(
@@ -207,14 +207,14 @@ def weigh(
     weights = choose_weights(ds, scan=scan, prior=prior, value=value)
     totals, cautions = gather(weights, limits, beyond, options)
     result = _results(totals, limits, weights.interpolated)
-    lineup, t_max = Lineup(weights.ds), max(totals.t_max)
+    body_arrays, t_max = BodyArrays(weights.ds), max(totals.t_max)
     timed = np.isfinite(t_max) and ("t_max" in ds.attrs or "study_t_max" in ds)
     ends = timed and "t_end" in ds
     known = {
         "f_hit": "would_hit" in weights.ds,
         "f_unsettled": ends,
         "f_evolving": ends and "body_m_start" in ds,
-        "mean_wide": lineup.records("outcome") and lineup.records("a_final"),
+        "mean_wide": body_arrays.records("outcome") and body_arrays.records("a_final"),
     }
     result = result.drop_vars([n + end for n in known if not known[n] for end in ("", "_err")])
     result["prior_outside"] = described(weights.outside, "1", "share of the prior beyond the scan")

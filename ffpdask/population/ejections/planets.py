@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from ffpdask.analysis.bodies import PLANETS_AND_MOONS
-from ffpdask.analysis.lineup import STAYED, Lineup, Runs
-from ffpdask.analysis.sample import Sample
 from ffpdask.errors import InputError
+from ffpdask.samples.bodies import PLANETS_AND_MOONS
+from ffpdask.samples.body_arrays import STAYED, BodyArrays, RunArrays
+from ffpdask.samples.sample import Sample
 
 _OF_EACH = ("outcome", "v_inf", "m_final", "a_final", "e_final", "host")
 _ANOMALIES = (np.arange(64) + 0.5) * np.pi / 64
@@ -25,7 +25,7 @@ class Planets:
 
 def what_to_read(ds: xr.Dataset) -> tuple[list[str], tuple[str, ...]]:
     """The variables of the runs and the results of the bodies, for a `Sample`."""
-    if Lineup(ds).records("outcome"):
+    if BodyArrays(ds).records("outcome"):
         return [], _OF_EACH
     study = str(ds.attrs.get("study"))
     if "body" in ds.coords or '"body": [{' in study or '"planet": [{' in study:
@@ -36,7 +36,7 @@ def what_to_read(ds: xr.Dataset) -> tuple[list[str], tuple[str, ...]]:
     return ["v_inf"], ()
 
 
-def ejected(sample: Sample, runs: Runs) -> Planets:
+def ejected(sample: Sample, runs: RunArrays) -> Planets:
     """The planets that left with no star, and their ``v_inf``.
 
     Those that left bound to each other are one lens, with the mass of them all.
@@ -54,7 +54,7 @@ def ejected(sample: Sample, runs: Runs) -> Planets:
     return Planets(counted.nonzero()[0], mass[counted], runs["body_v_inf"][counted])
 
 
-def wide(sample: Sample, runs: Runs, beyond: float) -> Planets:
+def wide(sample: Sample, runs: RunArrays, beyond: float) -> Planets:
     """The bound planets that reach ``beyond`` au, and the chance that each is seen that far out."""
     if not sample.each:
         return Planets(np.empty(0, int), np.empty(0), np.empty(0))

@@ -1,6 +1,5 @@
 """How much each configuration of a scan counts in a population."""
 
-import difflib
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
@@ -9,14 +8,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ffpdask.analysis.sample import computed, require
-from ffpdask.analysis.selection import compact, implied_body
 from ffpdask.errors import InputError
+from ffpdask.formatting import listed
 from ffpdask.population.ejections.description import drawn_and_fixed
-from ffpdask.reading.checks import at
+from ffpdask.reading.checks import at, suggestion
+from ffpdask.samples.sample import computed, require
+from ffpdask.samples.selection import compact, implied_body
 from ffpdask.study import Prior, named_priors
 from ffpdask.study.fields import FieldInfo, field_info, fields_of, kind_of
-from ffpdask.study.prior_syntax import read_prior
+from ffpdask.study.syntax.prior_syntax import read_prior
 
 PriorChoice = str | Prior | Mapping[str, Any] | None
 
@@ -112,11 +112,7 @@ def prior_choices(name: str) -> list[str]:
 
 
 def _not_found(kind: str, given: str, known: Iterable[str]) -> InputError:
-    known = list(known)
-    shown = difflib.get_close_matches(given, known, n=5, cutoff=0.8) or known[:12]
-    return InputError(
-        f"There is no {kind} {given!r}. Choose one such as {', '.join(map(repr, shown))}."
-    )
+    return InputError(f"There is no {kind} {given!r}. {suggestion(given, list(known))}")
 
 
 def _default_scan(scans: Mapping[str, list[str]], prior: PriorChoice, ds: xr.Dataset) -> str:
@@ -206,7 +202,9 @@ def _one_value(ds: xr.Dataset, value: float | str) -> xr.Dataset:
         matches = np.empty(0, int)
     if not matches.size:
         known = labels if any(labels) else [f"{number:g}" for number in values]
-        raise _not_found("value", str(value), known)
+        raise InputError(
+            f"There is no value {str(value)!r}. Choose from {listed(map(repr, known))}."
+        )
     return ds.isel(value=matches[[np.argmin(abs(values[matches] - float(value)))]])
 
 

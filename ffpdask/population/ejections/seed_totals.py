@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from ffpdask.analysis.lineup import Runs
-from ffpdask.analysis.sample import Options, Sample
 from ffpdask.errors import InputError
 from ffpdask.population.ejections import planets
 from ffpdask.population.ejections.planets import Planets
 from ffpdask.population.ejections.scan_weights import Weights
+from ffpdask.samples.body_arrays import RunArrays
+from ffpdask.samples.sample import Options, Sample
 
 EDGES = np.logspace(-2, 3, 51)
 """The bins of P(v_inf), in km/s."""
@@ -101,7 +101,7 @@ def _by_mass(found: Planets, group: np.ndarray, n_groups: int, count: Any) -> li
 
 
 def _sums(
-    sample: Sample, runs: Runs, thresholds: np.ndarray, beyond: float, n_groups: int
+    sample: Sample, runs: RunArrays, thresholds: np.ndarray, beyond: float, n_groups: int
 ) -> np.ndarray:
     """Each column's sum over the good runs of each group of seeds."""
     good, group = runs["good"], runs["group"].astype(int)
@@ -151,7 +151,7 @@ def gather(
         sums = np.zeros_like(totals.pull)
         for runs in cell:
             sums += _sums(sample, runs, thresholds, beyond, n_groups)
-        tally = cell.tally
+        tally = cell.counts
         pending |= tally.n_pending > 0
         lost += weight * (tally.n - tally.n_good) / max(tally.n, 1)
         biased += weight * tally.biased

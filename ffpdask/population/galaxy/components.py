@@ -8,7 +8,7 @@ import numpy as np
 
 from ffpdask.errors import InputError
 from ffpdask.reading.checks import at
-from ffpdask.reading.units import read_quantity
+from ffpdask.reading.unit_parser import read_quantity
 
 LONGITUDE, LATITUDE = 1.09, -2.39
 """The default line of sight in degrees: the centre of OGLE's field BLG505."""

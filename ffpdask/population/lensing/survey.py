@@ -15,8 +15,8 @@ from ffpdask.population.galaxy.components import line_of_sight
 from ffpdask.population.galaxy.starlight import BANDS, usual_extinction
 from ffpdask.reading.checks import at, is_list, plain, read_choice, read_name, read_table, shown
 from ffpdask.reading.text import decode, read_bytes
-from ffpdask.reading.units import has_unit, read_count, read_quantity
-from ffpdask.study.toml_text import parse_toml
+from ffpdask.reading.unit_parser import has_unit, read_count, read_quantity
+from ffpdask.study.syntax.toml_text import parse_toml
 
 SurveyChoice = str | os.PathLike | Mapping[str, Any]
 

@@ -6,16 +6,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ffpdask.analysis.formats import number, with_error
+from ffpdask.formatting import number, with_error
 from ffpdask.views.charts import remains
 from ffpdask.views.charts.distributions import QUANTITIES, Look, distribution_chart
 from ffpdask.views.charts.model import Chart
 from ffpdask.views.charts.outcomes import fate_chart
 from ffpdask.views.colors import CATEGORIES
 from ffpdask.views.labels import as_plain, axis_label, shorten
-from ffpdask.views.scan import Scan
+from ffpdask.views.scan import ScanData
 
-Pair = tuple[Scan, Scan]
+Pair = tuple[ScanData, ScanData]
 
 _ROWS = {
     "n_good": "runs that count",
@@ -27,7 +27,7 @@ _ROWS = {
 }
 
 
-def counterpart(scan: Scan, value: float, other: Scan, *, same_store: bool) -> float:
+def counterpart(scan: ScanData, value: float, other: ScanData, *, same_store: bool) -> float:
     """The value of another scan to set beside one: the same if it has it, and is not the same."""
     if same_store and other.name == scan.name:
         return next((v for v in other.values if v != value), value)
@@ -85,7 +85,7 @@ def comparison_table(ejecta: Pair) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def _summary(scan: Scan) -> xr.Dataset:
+def _summary(scan: ScanData) -> xr.Dataset:
     """That of three bodies says nothing of what remains, unless it is asked."""
     summary = scan.ask("summary")
     return summary if "mean_left" in summary else scan.ask("remains").assign(summary)

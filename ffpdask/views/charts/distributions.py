@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ffpdask.analysis.arrays.shares import bin_edges
+from ffpdask.analysis.estimators.shares import bin_edges
 from ffpdask.variables import VARIABLES
 from ffpdask.views.charts.model import Axis, Band, Chart, Key, Legend, Line, Points
 from ffpdask.views.colors import INK
 from ffpdask.views.labels import axis_label, shorten, symbol
-from ffpdask.views.scan import Scan
+from ffpdask.views.scan import ScanData
 
 QUANTITIES = ("v_kick", "v_inf", "t_eject")
 KINDS = ("density", "survival")
@@ -47,13 +47,13 @@ class Look:
     most_envelopes: int = 40
 
 
-def fitting_bins(scans: Sequence[Scan], most: int = 40) -> int:
+def fitting_bins(scans: Sequence[ScanData], most: int = 40) -> int:
     """As many bins as the largest sample can fill."""
     counts = [int(scan.ask("quantiles", "v_inf", _ENDS)["n"].max()) for scan in scans]
     return int(np.clip(0.8 * np.sqrt(max(counts, default=0)), 8, most))
 
 
-def span(scans: Sequence[Scan], name: str, log: bool) -> tuple[float, float]:
+def span(scans: Sequence[ScanData], name: str, log: bool) -> tuple[float, float]:
     """A range that reaches the largest value. A linear one starts at zero.
 
     A logarithmic one for ``v_inf`` leaves out the few planets that barely escape, whose speeds
@@ -71,7 +71,7 @@ def span(scans: Sequence[Scan], name: str, log: bool) -> tuple[float, float]:
 
 
 def distribution_chart(
-    scans: Sequence[Scan], name: str, look: Look, limits: tuple[float, float] | None = None
+    scans: Sequence[ScanData], name: str, look: Look, limits: tuple[float, float] | None = None
 ) -> Chart:
     """The curves of some scans on shared bins, by default over their `span`.
 
@@ -107,23 +107,23 @@ def distribution_chart(
     )
 
 
-def value_legend(scans: Sequence[Scan], *others: Key) -> Legend:
+def value_legend(scans: Sequence[ScanData], *others: Key) -> Legend:
     """A line in the colour of each value of some scans, then any other keys."""
     keys = [_key(scan, i, "solid") for scan in scans for i in range(len(scan.values))]
     return Legend([*filter(None, keys), *others], _heading(scans))
 
 
-def _key(scan: Scan, i: int, dash: str, remark: str = "") -> Key | None:
+def _key(scan: ScanData, i: int, dash: str, remark: str = "") -> Key | None:
     """None for the one configuration of a study without scans, which needs no name."""
     label, brief = scan.long_names[i] + remark, shorten(scan.names[i]) * bool(scan.field)
     return None if label == "system" else Key(label, scan.colors[i], dash, brief=brief)
 
 
-def _heading(scans: Sequence[Scan]) -> str:
+def _heading(scans: Sequence[ScanData]) -> str:
     return scans[0].heading if len(scans) == 1 and scans[0].field else ""
 
 
-def distribution_table(scans: Sequence[Scan], name: str, look: Look) -> pd.DataFrame:
+def distribution_table(scans: Sequence[ScanData], name: str, look: Look) -> pd.DataFrame:
     """The numbers behind the curves, with their errors: a row for each bin or point."""
     limits, parts = span(scans, name, look.log_x), []
     for scan in scans:
@@ -140,7 +140,7 @@ def distribution_table(scans: Sequence[Scan], name: str, look: Look) -> pd.DataF
     return pd.concat(parts) if parts else pd.DataFrame()
 
 
-def tail_fits(scan: Scan, name: str, limits: tuple[float, float]) -> xr.Dataset:
+def tail_fits(scan: ScanData, name: str, limits: tuple[float, float]) -> xr.Dataset:
     """Each configuration's tail fit, without the bootstrap, and its curves across a range."""
     at = tuple(np.geomspace(max(limits[0], limits[1] / 30), limits[1], _TAIL_POINTS))
     return scan.ask("tail", name, bootstrap=0, at=at)
@@ -151,7 +151,7 @@ def is_per_dex(name: str, look: Look) -> bool:
     return name == "t_eject" and look.log_x
 
 
-def _statistic(scan: Scan, name: str, look: Look, limits: tuple[float, float]) -> xr.Dataset:
+def _statistic(scan: ScanData, name: str, look: Look, limits: tuple[float, float]) -> xr.Dataset:
     if look.kind == "survival":
         at = tuple(bin_edges(*limits, _SURVIVAL_POINTS, log=look.log_x))
         return scan.ask("survival", name, at=at)
@@ -160,7 +160,7 @@ def _statistic(scan: Scan, name: str, look: Look, limits: tuple[float, float]) -
 
 
 def _curves(
-    scan: Scan, result: xr.Dataset, name: str, look: Look, axis: Axis
+    scan: ScanData, result: xr.Dataset, name: str, look: Look, axis: Axis
 ) -> Iterator[tuple[Line, Band, Key | None]]:
     x, counts = result[name].values, result["n_events"].values
     rows, errors = result[look.kind].values.copy(), result[f"{look.kind}_err"].values
@@ -190,7 +190,7 @@ def _alone(line: Line) -> Points:
     return Points(line.x[alone], line.y[alone], line.label, line.color, size=3.5)
 
 
-def _tails(scan: Scan, name: str, look: Look, limits: tuple[float, float]) -> Iterator[Line]:
+def _tails(scan: ScanData, name: str, look: Look, limits: tuple[float, float]) -> Iterator[Line]:
     if not look.tail or name == "t_eject":
         return
     fits = tail_fits(scan, name, limits)
@@ -201,7 +201,7 @@ def _tails(scan: Scan, name: str, look: Look, limits: tuple[float, float]) -> It
             yield Line(x[shown], y[shown], "power-law tail fit", INK, width=1.2)
 
 
-def _envelopes(scan: Scan, name: str, look: Look, y: Axis) -> Iterator[Line]:
+def _envelopes(scan: ScanData, name: str, look: Look, y: Axis) -> Iterator[Line]:
     if not look.envelope or name == "t_eject":
         return
     speeds = scan.ask("envelope")["v_max"].values
@@ -225,14 +225,14 @@ def _y_axis(name: str, look: Look, results: Sequence[xr.Dataset]) -> Axis:
     return Axis.around(label, [*heights, np.zeros(1)], log=look.log_y).from_zero()
 
 
-def _left_out(scans: Sequence[Scan], name: str, low: float) -> str:
+def _left_out(scans: Sequence[ScanData], name: str, low: float) -> str:
     cut = [s for s in scans if (s.ask("quantiles", name, _ENDS)[name].values[:, 0] < low).any()]
     counts = [scan.ask("exceedance", name, low) for scan in cut]
     n = sum(int((count["n"] - count["n_events"]).sum()) for count in counts)
     return f"← {n:,} more, counted in the totals" if n else ""
 
 
-def why_empty(scans: Sequence[Scan]) -> str:
+def why_empty(scans: Sequence[ScanData]) -> str:
     """Why some scans have no ejection to show."""
     if not scans:
         return "No values are chosen"

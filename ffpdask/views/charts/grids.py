@@ -3,9 +3,9 @@
 import numpy as np
 import xarray as xr
 
-from ffpdask.analysis.formats import number, printable, with_error
-from ffpdask.analysis.sample import Options
-from ffpdask.analysis.summary import COLUMNS
+from ffpdask.analysis.statistics.summary import COLUMNS
+from ffpdask.formatting import number, printable, with_error
+from ffpdask.samples.sample import Options
 from ffpdask.views.charts.means import why_no_values
 from ffpdask.views.charts.model import Axis, Box, Chart, ColorScale
 from ffpdask.views.labels import axis_label

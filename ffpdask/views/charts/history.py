@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import xarray as xr
 
-from ffpdask.analysis.formats import printable
 from ffpdask.errors import InputError
+from ffpdask.formatting import printable
 from ffpdask.variables import FIRST_BODY, Outcome
 from ffpdask.views.charts.model import Axis, Chart, Key, Legend, Line, Points
 from ffpdask.views.colors import ACCENT, CATEGORIES, MUTED, body_colors

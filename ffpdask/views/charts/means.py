@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ffpdask.analysis.formats import number, with_error
-from ffpdask.analysis.scaling import MAX_VALUES
+from ffpdask.analysis.statistics.scaling import MAX_VALUES
+from ffpdask.formatting import number, with_error
 from ffpdask.views.charts.model import MARKERS, Axis, Chart, ColorScale, Legend, Line, Points, spans
 from ffpdask.views.colors import ACCENT, CATEGORIES, INK, distinct, sequence
 from ffpdask.views.labels import axis_label
-from ffpdask.views.scan import Scan, field_label, is_scale, one_of
+from ffpdask.views.scan import ScanData, field_label, is_scale, one_of
 
 MEANS = ("mean_v_inf", "mean_t_eject", "mean_v_kick")
 """The paper's order, from left to right."""
@@ -20,17 +20,17 @@ OVERVIEW = ("f_eject", *MEANS)
 _POOR_FIT = 1e-3
 
 
-def against_of(scan: Scan, against: str | None = None) -> str:
+def against_of(scan: ScanData, against: str | None = None) -> str:
     """The field along the x axis: by default the scanned one, or else one that varies."""
     return against or scan.field or next(iter(scan.varying), "")
 
 
-def invites_a_fit(scan: Scan, against: str | None = None) -> bool:
+def invites_a_fit(scan: ScanData, against: str | None = None) -> bool:
     """Whether a power law is fitted unasked. One in an eccentricity or an angle means nothing."""
     return is_scale(scan.ds, against_of(scan, against)) and len(scan.values) <= MAX_VALUES
 
 
-def scaling_fit(scan: Scan, name: str, against: str | None) -> xr.Dataset:
+def scaling_fit(scan: ScanData, name: str, against: str | None) -> xr.Dataset:
     """The power law through a quantity's means."""
     return scan.ask(
         "scaling", name.removeprefix("mean_"), against=against_of(scan, against) or None
@@ -38,7 +38,7 @@ def scaling_fit(scan: Scan, name: str, against: str | None) -> xr.Dataset:
 
 
 def means_chart(
-    scan: Scan,
+    scan: ScanData,
     column: str,
     against: str | None = None,
     *,
@@ -86,7 +86,7 @@ def means_chart(
     )
 
 
-def compared_chart(scans: Sequence[tuple[str, Scan]], column: str, title: str = "") -> Chart:
+def compared_chart(scans: Sequence[tuple[str, ScanData]], column: str, title: str = "") -> Chart:
     """One column of several named scans of the same field, such as a grid's rows or some bodies."""
     first = scans[0][1]
     rows_of_a_grid = len({scan.name for _, scan in scans if scan.grid}) > 1
@@ -112,7 +112,7 @@ def compared_chart(scans: Sequence[tuple[str, Scan]], column: str, title: str = 
     )
 
 
-def scaling_table(scan: Scan, name: str, against: str | None) -> pd.DataFrame:
+def scaling_table(scan: ScanData, name: str, against: str | None) -> pd.DataFrame:
     """The points of a fitted chart, each beside the whole fit."""
     fit, against = scaling_fit(scan, name, against), against_of(scan, against)
     table = fit.reset_coords(drop=True).to_dataframe().reset_index()
@@ -131,7 +131,7 @@ def why_no_values(values: np.ndarray, column: str) -> str:
     return "No finished runs" if column in ("f_eject", "mean_ejections") else "No ejections"
 
 
-def _along(scan: Scan, field: str) -> np.ndarray:
+def _along(scan: ScanData, field: str) -> np.ndarray:
     if field in ("", scan.field):
         return np.array(scan.values)
     fields = scan.ask("fields")
@@ -139,7 +139,7 @@ def _along(scan: Scan, field: str) -> np.ndarray:
 
 
 def _points(
-    scan: Scan, x: np.ndarray, column: str, label: str, color: str, marker: str = "circle"
+    scan: ScanData, x: np.ndarray, column: str, label: str, color: str, marker: str = "circle"
 ) -> Points:
     summary = scan.ask("summary")
     y, error, provisional = (summary[k].values for k in (column, f"{column}_err", "provisional"))
@@ -151,7 +151,7 @@ def _points(
     return Points(x, y, label, color, size, marker, ~provisional, (y - error, y + error), tips)
 
 
-def _x_axis(scan: Scan, field: str, x: np.ndarray, *, fitted: bool = False) -> Axis:
+def _x_axis(scan: ScanData, field: str, x: np.ndarray, *, fitted: bool = False) -> Axis:
     """Logarithmic for a power law or a wide range. A few even values become the ticks."""
     log = spans(x, 1) if fitted else is_scale(scan.ds, field) and spans(x, 4)
     axis = Axis.around(field_label(scan.ds, field), [x], log=log)

@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ffpdask.analysis.formats import printable
+from ffpdask.formatting import printable
 from ffpdask.variables import Outcome
 from ffpdask.views.charts.model import Axis, Box, Chart, Key, Legend
 from ffpdask.views.colors import OUTCOME_COLORS
 from ffpdask.views.labels import shorten
-from ffpdask.views.scan import Scan
+from ffpdask.views.scan import ScanData
 
 MOST_NAMED_BARS = 40
 
@@ -23,7 +23,7 @@ _SHARES = {
 _LEFT_OUT = ("failed", "cut", "waiting", "pending")
 
 
-def outcome_chart(scan: Scan) -> Chart:
+def outcome_chart(scan: ScanData) -> Chart:
     """A bar for each configuration: of its runs, or for a pool, of the bodies in its good runs."""
     summary = scan.ask("summary")
     counts = {fate: summary[f"n_{fate}"].values for fate in _SHARES if f"n_{fate}" in summary}
@@ -43,7 +43,7 @@ def outcome_chart(scan: Scan) -> Chart:
     )
 
 
-def fate_chart(scan: Scan, room: int = 4) -> Chart:
+def fate_chart(scan: ScanData, room: int = 4) -> Chart:
     """A bar for each body of one configuration. Many are joined by the stems of their names.
 
     Fewer bars than there is ``room`` for do not grow to fill it.
@@ -69,7 +69,7 @@ def bar_height(chart: Chart) -> int:
     return 600 if n > MOST_NAMED_BARS else 130 + n * (38 if n <= 8 else 28 if n <= 12 else 20)
 
 
-def _uncounted(scan: Scan, counts: Mapping[str, np.ndarray]) -> str:
+def _uncounted(scan: ScanData, counts: Mapping[str, np.ndarray]) -> str:
     """The runs that have no place in the bars."""
     summary = scan.ask("summary")
     missing = {why: int(summary[f"n_{why}"].sum()) for why in _LEFT_OUT if why not in counts}
@@ -82,7 +82,7 @@ def _bars(
     labels: tuple[str, str],
     names: Sequence[tuple[str, str]],
     counts: Mapping[str, np.ndarray],
-    scan: Scan,
+    scan: ScanData,
 ) -> Chart:
     """A bar for each short and long name, divided among the fates."""
     named = len(names) <= MOST_NAMED_BARS

@@ -9,7 +9,7 @@ from ffpdask.views.charts.distributions import Look, is_per_dex
 from ffpdask.views.charts.model import Axis, Chart, Line
 
 if TYPE_CHECKING:
-    from ffpdask.analysis.emulator import Prediction
+    from ffpdask.emulator import Prediction
 
 PREDICTED = "#000000"
 _POINTS = 240

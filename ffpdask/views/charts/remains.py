@@ -6,18 +6,18 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ffpdask.analysis.formats import printable
+from ffpdask.formatting import printable
 from ffpdask.views.charts.distributions import value_legend
 from ffpdask.views.charts.model import Axis, Band, Chart, Key, Legend, Line, Points
 from ffpdask.views.colors import body_colors
 from ffpdask.views.labels import symbol
-from ffpdask.views.scan import Scan
+from ffpdask.views.scan import ScanData
 
 _MOST_POINTS = 3000
 _NOT_YET = "No finished runs"
 
 
-def planets_left_chart(scans: Sequence[Scan], *, errors: bool = True) -> Chart:
+def planets_left_chart(scans: Sequence[ScanData], *, errors: bool = True) -> Chart:
     """The mean number of planets against time, with a curve for each configuration."""
     lines, bands = [], []
     results = [scan.ask("planets_left") for scan in scans]
@@ -44,7 +44,7 @@ def planets_left_chart(scans: Sequence[Scan], *, errors: bool = True) -> Chart:
     )
 
 
-def multiplicity_chart(scans: Sequence[Scan]) -> Chart:
+def multiplicity_chart(scans: Sequence[ScanData]) -> Chart:
     """The share of systems that end with each number of planets."""
     points = []
     for scan in scans:
@@ -74,7 +74,7 @@ def multiplicity_chart(scans: Sequence[Scan]) -> Chart:
     )
 
 
-def survivors_chart(scans: Sequence[Scan]) -> Chart:
+def survivors_chart(scans: Sequence[ScanData]) -> Chart:
     """The a–e plane, coloured by body for one configuration, and else by configuration."""
     count = sum(len(scan.values) for scan in scans)
     found = [scan.ask("survivors", _MOST_POINTS // count) for scan in scans]
@@ -125,12 +125,12 @@ def on_one_x_axis(charts: Sequence[Chart]) -> list[Chart]:
     return [replace(chart, x=x) for chart in charts]
 
 
-def _what(scans: Sequence[Scan]) -> str:
+def _what(scans: Sequence[ScanData]) -> str:
     chosen = any(scan.body not in (None, "planets") for scan in scans)
     return "bodies" if chosen else "planets"
 
 
-def _subject(scans: Sequence[Scan]) -> str:
+def _subject(scans: Sequence[ScanData]) -> str:
     return " ".join(scan.name for scan in scans[:1])
 
 

@@ -11,10 +11,10 @@ from ffpdask.views.charts.distributions import Look, distribution_chart, value_l
 from ffpdask.views.charts.model import Axis, Band, Chart, Line, Points
 from ffpdask.views.colors import ACCENT, INK
 from ffpdask.views.labels import axis_label
-from ffpdask.views.scan import Scan
+from ffpdask.views.scan import ScanData
 
 
-def tested_tail_chart(scan: Scan, name: str, fits: xr.Dataset) -> Chart:
+def tested_tail_chart(scan: ScanData, name: str, fits: xr.Dataset) -> Chart:
     """The survival function, with a power law only where ``ds.ffp.tail`` has found one."""
     chart = distribution_chart([scan], name, Look("survival"))
     fits, laws = fits.sel(value=scan.values), []
@@ -27,7 +27,7 @@ def tested_tail_chart(scan: Scan, name: str, fits: xr.Dataset) -> Chart:
     return replace(chart, lines=[*chart.lines, *laws], legend=legend)
 
 
-def waiting_chart(scan: Scan, *, errors: bool) -> Chart:
+def waiting_chart(scan: ScanData, *, errors: bool) -> Chart:
     """The Kaplan–Meier curves."""
     times = scan.ask("ejection_times")
     x, rows, spread = (times[name].values for name in ("time", "remaining", "remaining_err"))
@@ -45,7 +45,7 @@ def waiting_chart(scan: Scan, *, errors: bool) -> Chart:
     )
 
 
-def tisserand_chart(scan: Scan) -> Chart:
+def tisserand_chart(scan: ScanData) -> Chart:
     """The mean and the largest v_inf in bins of the Tisserand parameter, under any strict bound."""
     bins = int(np.clip(scan.ask("summary")["n_ejected"].max() // 30, 1, 8))
     result, points = scan.ask("by_tisserand", bins=bins), []
@@ -71,7 +71,7 @@ def tisserand_chart(scan: Scan) -> Chart:
     )
 
 
-def _strict_bound(scan: Scan, x: Axis) -> list[Line]:
+def _strict_bound(scan: ScanData, x: Axis) -> list[Line]:
     """It holds for a circular giant, and is drawn if all the configurations share one."""
     speeds, fields = np.unique(scan.ask("envelope")["v_giant"]), scan.ask("fields")
     if len(speeds) > 1 or "e_giant" not in fields or (fields["e_giant"] != 0).any():

@@ -9,7 +9,7 @@ from ffpdask import theory
 from ffpdask.views.charts.model import Axis, Chart, Key, Legend, Line, Points
 from ffpdask.views.colors import CATEGORIES, INK
 from ffpdask.views.labels import symbol
-from ffpdask.views.scan import Scan
+from ffpdask.views.scan import ScanData
 
 
 def kozai_chart(result: xr.Dataset) -> Chart:
@@ -38,7 +38,7 @@ def kozai_chart(result: xr.Dataset) -> Chart:
     )
 
 
-def envelope_chart(scans: Sequence[Scan]) -> Chart:
+def envelope_chart(scans: Sequence[ScanData]) -> Chart:
     """The circular envelope against ``e_planet``, with each configuration's fastest kick."""
     e, lines, points = np.linspace(0, 0.95, 1000), [], []
     guides = [

@@ -11,8 +11,8 @@ from typing import Any
 
 import panel as pn
 
-from ffpdask.analysis.formats import to_csv
 from ffpdask.errors import FfpdaskError
+from ffpdask.formatting import to_csv
 from ffpdask.views.dashboard import theme
 from ffpdask.views.dashboard.choice import VIEWS, Choice
 from ffpdask.views.dashboard.feed import POLL_SECONDS, Feed, Reading

@@ -6,8 +6,8 @@ from dataclasses import dataclass, fields
 from typing import Any
 from urllib.parse import parse_qsl, urlencode
 
-from ffpdask.analysis.cut import Limit
-from ffpdask.analysis.sample import Options
+from ffpdask.samples.quality_cut import Limit
+from ffpdask.samples.sample import Options
 from ffpdask.views.charts.distributions import KINDS, QUANTITIES
 from ffpdask.views.charts.grids import STATISTICS
 from ffpdask.views.scan import MOST_CURVES

@@ -10,16 +10,16 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from ffpdask.analysis.bodies import pooled
-from ffpdask.analysis.formats import printable
-from ffpdask.analysis.sample import Options
 from ffpdask.errors import FfpdaskError, InputError
+from ffpdask.formatting import printable
+from ffpdask.samples.bodies import pooled
+from ffpdask.samples.sample import Options
 from ffpdask.store import open_store
 from ffpdask.store.files import locate
-from ffpdask.store.root import ROOT, ForeignCopyError
-from ffpdask.store.snapshot import Snapshot
+from ffpdask.store.format.root import ROOT, ForeignCopyError
+from ffpdask.store.reader import Reader
 from ffpdask.views.charts.grids import grid_summary
-from ffpdask.views.scan import Scan, of_body, parameters, with_axes
+from ffpdask.views.scan import ScanData, of_body, parameters, with_axes
 
 POLL_SECONDS = 1.0
 _POLL_SHARE = 0.1
@@ -66,7 +66,7 @@ class Reading:
         groups = [f"{stem}*" for stem, count in stems.items() if count > 1]
         return pools + groups * (len(stems) > 2)
 
-    def scan(self, parameter: str, body: str | None, options: Options) -> Scan:
+    def scan(self, parameter: str, body: str | None, options: Options) -> ScanData:
         """One scan, with the plotted variables in memory unless they are too many."""
         return self._remembered("scan", parameter, body, *options.items())
 
@@ -81,12 +81,12 @@ class Reading:
     def _work_out(self, what: str, name: str, body: str | None, *items: Any) -> Any:
         options: Any = dict(items)
         if what == "scan":
-            return Scan(self._loaded(name, body), options)
+            return ScanData(self._loaded(name, body), options)
         ds = of_body(self.ds, body)
         return ds.ffp.table(**options) if what == "table" else grid_summary(ds, name, options)
 
     def _load(self, parameter: str, body: str | None) -> xr.Dataset:
-        ds = of_body(Scan.of(self.ds, parameter, {}).ds, body)
+        ds = of_body(ScanData.of(self.ds, parameter, {}).ds, body)
         names = _PLOTTED + [f"body_{name}" for name in _POOLED] * (pooled(ds) is not None)
         plotted = ds[[name for name in names if name in ds]]
         if sum(variable.size for variable in plotted.values()) > _MOST_VALUES_IN_MEMORY:
@@ -146,7 +146,7 @@ class Feed:
 
     def _look(self, location: str) -> None:
         try:
-            snapshot = Snapshot(locate(location, None))
+            snapshot = Reader(locate(location, None))
         except ForeignCopyError:  # Nothing will add to it.
             self.reading, self._location = Reading(open_store(location), self.name), None
             return

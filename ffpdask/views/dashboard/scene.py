@@ -14,7 +14,7 @@ from ffpdask.views.dashboard.choice import FIRST, Choice
 from ffpdask.views.dashboard.feed import Reading
 from ffpdask.views.dashboard.what_if.forecast import Forecast
 from ffpdask.views.dashboard.what_if.trial import NAME
-from ffpdask.views.scan import Scan, of_body
+from ffpdask.views.scan import ScanData, of_body
 
 
 @dataclass(frozen=True)
@@ -47,16 +47,16 @@ class Scene:
         return self.chosen_body if self.choice.body else self.reading.usual_body
 
     @cached_property
-    def scan(self) -> Scan:
+    def scan(self) -> ScanData:
         """The chosen scan, for its ejections."""
         return self._scan(self.body)
 
     @cached_property
-    def systems(self) -> Scan:
+    def systems(self) -> ScanData:
         """The chosen scan, for what remains: every body, unless the visitor has asked for some."""
         return self._scan(self.chosen_body)
 
-    def _scan(self, body: str | None) -> Scan:
+    def _scan(self, body: str | None) -> ScanData:
         name = self.choice.scan or self.reading.parameters[0]
         return self.reading.scan(name, body, self.choice.options)
 
@@ -83,7 +83,7 @@ class Scene:
         return invites_a_fit(self.scan, self.choice.against) if asked is None else asked
 
     @cached_property
-    def counterpart(self) -> tuple[Scan, float]:
+    def counterpart(self) -> tuple[ScanData, float]:
         """The scan and the value of the other store that are set beside `value`."""
         names = self.other.parameters
         name = next(n for n in (self.choice.other_scan, self.scan.name, names[0]) if n in names)
@@ -92,12 +92,12 @@ class Scene:
             value = counterpart(self.scan, self.value, scan, same_store=self.other is self.reading)
         return scan, value
 
-    def shown(self, *, systems: bool = False) -> tuple[Scan, ...]:
+    def shown(self, *, systems: bool = False) -> tuple[ScanData, ...]:
         """The chosen values of `scan` or of `systems`, then any what-if."""
         scan, body = (self.systems, self.chosen_body) if systems else (self.scan, self.body)
         scans = [scan.pick(self.values)] if self.values else []
         if self.trial is not None:
-            tried = Scan(of_body(self.trial, body), self.choice.options, width=3.2)
+            tried = ScanData(of_body(self.trial, body), self.choice.options, width=3.2)
             scans.append(
                 tried.called(*((f"earlier {NAME}", MUTED) if self.stale else (NAME, ACCENT)))
             )

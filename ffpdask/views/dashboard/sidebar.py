@@ -7,7 +7,7 @@ from typing import Any
 import panel as pn
 from panel import widgets
 
-from ffpdask.analysis.formats import number, printable
+from ffpdask.formatting import number, printable
 from ffpdask.variables import ENERGY_CUT
 from ffpdask.views.charts.distributions import KINDS, QUANTITIES
 from ffpdask.views.charts.grids import STATISTICS, grids
@@ -15,7 +15,7 @@ from ffpdask.views.dashboard import theme
 from ffpdask.views.dashboard.choice import BINS, FIRST
 from ffpdask.views.dashboard.scene import Scene
 from ffpdask.views.labels import as_plain
-from ffpdask.views.scan import MOST_CURVES, Scan
+from ffpdask.views.scan import MOST_CURVES, ScanData
 
 _MOST_BUTTONS = 16
 _MOST_LISTED = 150
@@ -210,7 +210,7 @@ class Sidebar:
             self._syncing = False
 
 
-def _configurations(scan: Scan, value: float) -> dict[str, Any]:
+def _configurations(scan: ScanData, value: float) -> dict[str, Any]:
     return {
         "options": dict(zip(map(as_plain, scan.long_names), scan.values, strict=True)),
         "value": value,

@@ -9,7 +9,7 @@ import pandas as pd
 import panel as pn
 from bokeh.models.widgets.tables import HTMLTemplateFormatter
 
-from ffpdask.analysis.formats import number, with_error
+from ffpdask.formatting import number, with_error
 from ffpdask.views.charts.model import Chart
 from ffpdask.views.dashboard import theme
 from ffpdask.views.dashboard.scene import Scene

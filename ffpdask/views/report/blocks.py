@@ -50,4 +50,4 @@ class Table:
     shown: Sequence[str] | None = None
 
 
-Block = Heading | Text | Figure | Table
+Element = Heading | Text | Figure | Table

@@ -9,27 +9,27 @@ from ffpdask.views.charts import comparison, means
 from ffpdask.views.charts.distributions import Look, fitting_bins
 from ffpdask.views.labels import as_plain, shorten
 from ffpdask.views.report import tables
-from ffpdask.views.report.blocks import Block, Figure, Text
-from ffpdask.views.scan import Scan, parameters
+from ffpdask.views.report.blocks import Element, Figure, Text
+from ffpdask.views.scan import ScanData, parameters
 
 
 def beside(
     ds: xr.Dataset,
     other: xr.Dataset,
-    scans: Mapping[str, Scan],
+    scans: Mapping[str, ScanData],
     names: tuple[str, str],
     options: Options,
-) -> Iterator[Block]:
+) -> Iterator[Element]:
     """Each scan that both stores have; or if they share none, the first of each."""
     theirs = parameters(other)
     pairs = [
-        (scan, Scan.of(other, name, options)) for name, scan in scans.items() if name in theirs
+        (scan, ScanData.of(other, name, options)) for name, scan in scans.items() if name in theirs
     ]
     if any(set(ours.values) & set(their.values) for ours, their in pairs):
         yield tables.differences(ds, other, options)
     if not pairs:
         yield Text("The two stores have no scan in common, so the first of each is drawn.")
-        pairs = [(next(iter(scans.values())), Scan.of(other, None, options))]
+        pairs = [(next(iter(scans.values())), ScanData.of(other, None, options))]
     for ours, their in pairs:
         if ours.is_series and their.is_series and ours.field == their.field:
             both = [(shorten(names[0]), ours), (shorten(names[1]), their)]
@@ -43,7 +43,7 @@ def beside(
         yield from _configurations(comparison.pair((ours, their), values, names), ours.name)
 
 
-def _configurations(pair: comparison.Pair, name: str) -> Iterator[Block]:
+def _configurations(pair: comparison.Pair, name: str) -> Iterator[Element]:
     which = " and ".join(as_plain(scan.long_names[0]) for scan in pair)
     look = Look(bins=fitting_bins(pair, 45), errors=True)
     charts = comparison.overlaid_charts(pair, pair, look)

@@ -6,17 +6,17 @@ from collections.abc import Iterator
 import xarray as xr
 
 from ffpdask.analysis import Options
-from ffpdask.analysis.bodies import pooled, selected_body
 from ffpdask.analysis.notes import is_urgent, notes, overview
-from ffpdask.analysis.paper import paper_configurations
-from ffpdask.analysis.reworked import shared_attrs
-from ffpdask.analysis.summary import tabulate
+from ffpdask.analysis.statistics.paper import paper_configurations
+from ffpdask.analysis.statistics.summary import tabulate
 from ffpdask.errors import InputError
+from ffpdask.samples.bodies import pooled, selected_body
+from ffpdask.samples.run_settings import shared_attrs
 from ffpdask.study import load_study
 from ffpdask.views.report import comparison, figures, paper, systems, tables
-from ffpdask.views.report.blocks import Block, Heading, Text
+from ffpdask.views.report.blocks import Element, Heading, Text
 from ffpdask.views.report.population import population_section
-from ffpdask.views.scan import Scan
+from ffpdask.views.scan import ScanData
 
 MOST_SCANS = 24
 _LONGEST_LISTING = 20_000
@@ -28,7 +28,7 @@ def contents(
     bootstrap: int,
     other: xr.Dataset | None = None,
     stores: tuple[str, str] = ("first", "second"),
-) -> Iterator[Block]:
+) -> Iterator[Element]:
     """The report's blocks in order. Each figure is drawn only when its turn comes."""
     summary = ds.ffp.summary(**options)
     table = tabulate(summary)
@@ -40,7 +40,7 @@ def contents(
     yield from (Text(note, warning=is_urgent(note)) for note in notes(table))
 
     names = list(dict.fromkeys(table["parameter"]))
-    scans = {name: Scan.of(ds, name, options).told(summary) for name in names[:MOST_SCANS]}
+    scans = {name: ScanData.of(ds, name, options).told(summary) for name in names[:MOST_SCANS]}
     shared = {name for name, _ in paper_configurations(ds)}
     as_in_paper = paper.SCANS if set(paper.SCANS) <= shared & set(scans) else ()
     if as_in_paper:

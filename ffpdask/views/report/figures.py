@@ -12,14 +12,14 @@ from ffpdask.views.charts.grids import grid_summary, grids, heat_chart
 from ffpdask.views.charts.model import Chart, spans
 from ffpdask.views.charts.theory import kozai_chart
 from ffpdask.views.report import tables
-from ffpdask.views.report.blocks import Block, Figure, Text
-from ffpdask.views.scan import Scan
+from ffpdask.views.report.blocks import Element, Figure, Text
+from ffpdask.views.scan import ScanData
 
 MOST_CURVES = 10
 MOST_SHADED = 4
 
 
-def distribution_charts(scan: Scan) -> list[Chart]:
+def distribution_charts(scan: ScanData) -> list[Chart]:
     """P(v_inf), P(t_eject) and P(v_kick). Few curves are steps in a band, and many are lines."""
     scan = thinned(scan)
     bins = fitting_bins([scan], 45)
@@ -34,7 +34,7 @@ def distribution_charts(scan: Scan) -> list[Chart]:
     ]
 
 
-def means_charts(scan: Scan, columns: Sequence[str] = means.OVERVIEW) -> list[Chart]:
+def means_charts(scan: ScanData, columns: Sequence[str] = means.OVERVIEW) -> list[Chart]:
     """Statistics along a scan; for a mass or a length over a factor of 4, with power laws."""
     if scan.is_catalogue:
         against, *others = scan.varying or [""]
@@ -44,7 +44,7 @@ def means_charts(scan: Scan, columns: Sequence[str] = means.OVERVIEW) -> list[Ch
     return [means.means_chart(scan, name, fit=fit) for name in columns]
 
 
-def overviews(scan: Scan) -> Iterator[Block]:
+def overviews(scan: ScanData) -> Iterator[Element]:
     """A scan's means and distributions, and for an inclination, the Kozai–Lidov test."""
     name = scan.name
     if scan.field in ("inc_planet", "inc_giant") and "e_max" in scan.ds:
@@ -62,7 +62,7 @@ def overviews(scan: Scan) -> Iterator[Block]:
     yield Figure(f"distributions_{name}", distribution_charts(scan), caption + omissions(scan))
 
 
-def extremes(scan: Scan, fits: xr.Dataset) -> Figure:
+def extremes(scan: ScanData, fits: xr.Dataset) -> Figure:
     """A scan's tails, censored times and, if it records them, Tisserand parameters."""
     shown = thinned(scan)
     charts = [
@@ -84,18 +84,18 @@ def extremes(scan: Scan, fits: xr.Dataset) -> Figure:
     return Figure(f"tails_{scan.name}", charts, caption + omissions(scan))
 
 
-def thinned(scan: Scan) -> Scan:
+def thinned(scan: ScanData) -> ScanData:
     """No more values than can be told apart as curves."""
     return scan.pick(scan.spread(MOST_CURVES))
 
 
-def omissions(scan: Scan) -> str:
+def omissions(scan: ScanData) -> str:
     """What a caption says of the values that `thinned` leaves out."""
     count = len(scan.values)
     return f" {MOST_CURVES} of the {count:,} configurations are drawn." * (count > MOST_CURVES)
 
 
-def _kozai(scan: Scan) -> Iterator[Block]:
+def _kozai(scan: ScanData) -> Iterator[Element]:
     result = scan.ask("kozai")
     if not result["n"].any():
         return
@@ -110,9 +110,9 @@ def _kozai(scan: Scan) -> Iterator[Block]:
     yield tables.kozai(scan.name, result)
 
 
-def comparisons(scans: Sequence[Scan]) -> Iterator[Figure]:
+def comparisons(scans: Sequence[ScanData]) -> Iterator[Figure]:
     """Scans of the same field over each other, as are the rows of a grid."""
-    families: dict[str, list[Scan]] = {}
+    families: dict[str, list[ScanData]] = {}
     for scan in scans:
         if scan.is_series and scan.has_ejections:
             families.setdefault(scan.grid or scan.field or "value", []).append(scan)

@@ -8,9 +8,9 @@ from collections.abc import Callable, Iterable
 from importlib.resources import files
 from pathlib import Path
 
-from ffpdask.analysis.formats import printable, to_csv
+from ffpdask.formatting import printable, to_csv
 from ffpdask.views.in_print.sheet import save
-from ffpdask.views.report.blocks import Block, Figure, Heading, Table, Text
+from ffpdask.views.report.blocks import Element, Figure, Heading, Table, Text
 from ffpdask.views.report.typesetting import MOST_ROWS, prose_html, to_html, to_latex
 
 PAGE = "index.html"
@@ -20,7 +20,7 @@ _LONGEST_TABLE = 50
 
 
 def write_page(
-    blocks: Iterable[Block], folder: Path, title: str, progress: Callable[[str], None]
+    blocks: Iterable[Element], folder: Path, title: str, progress: Callable[[str], None]
 ) -> None:
     """Write each block's files as it comes, and then the page."""
     body: list[str] = []

@@ -7,9 +7,9 @@ import pandas as pd
 from ffpdask.views.charts.means import MEANS
 from ffpdask.views.charts.population import timescale_chart
 from ffpdask.views.charts.theory import envelope_chart
-from ffpdask.views.report.blocks import Block, Figure, Table, Text
+from ffpdask.views.report.blocks import Element, Figure, Table, Text
 from ffpdask.views.report.figures import distribution_charts, means_charts
-from ffpdask.views.scan import Scan
+from ffpdask.views.scan import ScanData
 
 _FITS = "Bars are standard errors. Solid lines are weighted power laws, and dashed ones have {}."
 _CIRCULAR = "Dotted lines are the circular giant's envelope of v_inf, for the curve of each colour."
@@ -30,7 +30,7 @@ _FIGURES = {
 SCANS = tuple(_FIGURES)
 
 
-def figures(scans: Mapping[str, Scan]) -> Iterator[Figure]:
+def figures(scans: Mapping[str, ScanData]) -> Iterator[Figure]:
     """The figures, numbered as in the paper."""
     for number, (name, caption) in enumerate(_FIGURES.items(), 1):
         scan = scans[name]
@@ -52,7 +52,7 @@ def figures(scans: Mapping[str, Scan]) -> Iterator[Figure]:
     )
 
 
-def comparison(table: pd.DataFrame) -> Iterator[Block]:
+def comparison(table: pd.DataFrame) -> Iterator[Element]:
     """Each quoted value beside this store's."""
     if changed := table.attrs["changed"]:
         yield Text(f"This study differs from the paper's in {', '.join(changed)}.", warning=True)

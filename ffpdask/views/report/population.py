@@ -7,17 +7,17 @@ from typing import Unpack
 import xarray as xr
 
 from ffpdask import population
-from ffpdask.analysis.sample import Options
 from ffpdask.errors import InputError
 from ffpdask.population.listing import footnotes, headline
+from ffpdask.samples.sample import Options
 from ffpdask.views.charts.detections import OBSERVED, OWN, channel_yields, detection_charts
 from ffpdask.views.charts.population import ogle_chart, population_charts
-from ffpdask.views.report.blocks import Block, Figure, Table, Text
+from ffpdask.views.report.blocks import Element, Figure, Table, Text
 
 _LENSES = {"flat": "flat", "rising": "rising", "store": "as ejected", "sumi": OBSERVED}
 
 
-def population_section(ds: xr.Dataset, **options: Unpack[Options]) -> Iterator[Block]:
+def population_section(ds: xr.Dataset, **options: Unpack[Options]) -> Iterator[Element]:
     """The estimates from the default scan and prior, with their speeds and event rates."""
     options["warn"] = False
     ejections = population.weigh(ds, **options)
@@ -47,7 +47,7 @@ def population_section(ds: xr.Dataset, **options: Unpack[Options]) -> Iterator[B
     yield from _roman(ejections)
 
 
-def _roman(ejections: xr.Dataset) -> Iterator[Block]:
+def _roman(ejections: xr.Dataset) -> Iterator[Element]:
     """What Roman would detect of these planets, beside all that are observed."""
     yields, problem = channel_yields(ejections)
     if problem:

@@ -10,15 +10,15 @@ from ffpdask.views.charts import means, remains
 from ffpdask.views.charts.outcomes import fate_chart
 from ffpdask.views.labels import shorten
 from ffpdask.views.report import figures, tables
-from ffpdask.views.report.blocks import Block, Figure, Text
-from ffpdask.views.scan import Scan
+from ffpdask.views.report.blocks import Element, Figure, Text
+from ffpdask.views.scan import ScanData
 
 _MOST_BODIES = 12
 _MOST_PANELS = 12
 _MOST_ROWS = 3
 
 
-def overview(ds: xr.Dataset, scans: Sequence[Scan], options: Options) -> Iterator[Block]:
+def overview(ds: xr.Dataset, scans: Sequence[ScanData], options: Options) -> Iterator[Element]:
     """Tables of what remains and of each body, and the bodies' ejections along the scans."""
     yield tables.remains(ds.ffp.remains(**options))
     fates = ds.ffp.fates(**options)
@@ -47,7 +47,7 @@ def overview(ds: xr.Dataset, scans: Sequence[Scan], options: Options) -> Iterato
         yield Figure("ejected_bodies", charts, caption, titled=len(charts) > 1)
 
 
-def of_scan(scan: Scan) -> Iterator[Figure]:
+def of_scan(scan: ScanData) -> Iterator[Figure]:
     """One scan's planets over time, its fates and survivors, and all that it ejected."""
     summary = scan.ask("summary")
     if not summary["n_good"].any():
@@ -73,7 +73,7 @@ def of_scan(scan: Scan) -> Iterator[Figure]:
     )
     yield Figure(f"fates_{scan.name}", charts, caption, titled=not scan.is_single, columns=2)
     if not scan.is_pool and (summary["mean_ejections"] > summary["f_eject"] + 1e-9).any():
-        pooled = Scan(scan.ds.ffp.body("all"), scan.options)
+        pooled = ScanData(scan.ds.ffp.body("all"), scan.options)
         if pooled.has_ejections:
             yield Figure(
                 f"all_ejected_{scan.name}",

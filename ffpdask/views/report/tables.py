@@ -7,8 +7,8 @@ import pandas as pd
 import xarray as xr
 
 from ffpdask.analysis import Options
-from ffpdask.analysis.scaling import MAX_VALUES
-from ffpdask.analysis.summary import FATES, tabulate
+from ffpdask.analysis.statistics.scaling import MAX_VALUES
+from ffpdask.analysis.statistics.summary import FATES, tabulate
 from ffpdask.views.labels import as_plain, axis_label
 from ffpdask.views.report.blocks import Table, Text
 from ffpdask.views.scan import is_scale

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from ffpdask.analysis.formats import number, printable, with_error
+from ffpdask.formatting import number, printable, with_error
 from ffpdask.views.report.blocks import Table
 
 MOST_ROWS = 300

@@ -8,10 +8,11 @@ from typing import Unpack
 import xarray as xr
 
 from ffpdask.analysis import Options
-from ffpdask.analysis.arrays.tails import check_bootstrap
-from ffpdask.analysis.sample import MEASURES, Sample, computed, require
-from ffpdask.analysis.selection import implied_body
+from ffpdask.analysis.estimators.tails import check_bootstrap
 from ffpdask.errors import InputError
+from ffpdask.samples.sample import Sample, computed, require
+from ffpdask.samples.selection import implied_body
+from ffpdask.variables import MEASURES
 from ffpdask.views.report.contents import contents
 from ffpdask.views.report.folder import staged
 from ffpdask.views.report.page import PAGE, write_page

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 import panel as pn
 
-from ffpdask.analysis.formats import number, with_error
+from ffpdask.formatting import number, percent, with_error
 from ffpdask.variables import VARIABLES
 from ffpdask.views.charts import distributions
 from ffpdask.views.charts.distributions import QUANTITIES, Look
@@ -21,10 +21,10 @@ from ffpdask.views.dashboard.scene import Scene
 from ffpdask.views.dashboard.view import ChartCard, View, badges, html_table
 from ffpdask.views.dashboard.what_if.trial import NAME
 from ffpdask.views.labels import as_html
-from ffpdask.views.scan import Scan
+from ffpdask.views.scan import ScanData
 
 if TYPE_CHECKING:
-    from ffpdask.analysis.emulator import Prediction
+    from ffpdask.emulator import Prediction
 
 _MEANINGS = {
     "v_kick": "speed relative to the host",
@@ -145,7 +145,11 @@ def _threshold(scene: Scene, limits: tuple[float, float]) -> float:
 
 
 def _legend(
-    scene: Scene, scans: tuple[Scan, ...], look: Look, threshold: float, limits: tuple[float, float]
+    scene: Scene,
+    scans: tuple[ScanData, ...],
+    look: Look,
+    threshold: float,
+    limits: tuple[float, float],
 ) -> str:
     name = scene.choice.quantity
     symbol, units = theme.symbol(name), VARIABLES[name].units
@@ -182,14 +186,14 @@ def _predicted_row(prediction: "Prediction", name: str, threshold: float) -> lis
     share, least = float(prediction.exceedance(name, threshold)), prediction.resolution
     return [
         theme.swatch(Key("", PREDICTED, "solid")) + "prediction",
-        f"{_percent(prediction.f_eject)} of runs",
+        f"{percent(prediction.f_eject)} of runs",
         number(float(prediction.quantiles(name, 0.5))),
-        f"<b>{_percent(share)}</b>" if share >= least else f"below {_percent(least)}",
+        f"<b>{percent(share)}</b>" if share >= least else f"below {percent(least)}",
     ]
 
 
 def _rows(
-    scan: Scan, name: str, look: Look, threshold: float, limits: tuple[float, float]
+    scan: ScanData, name: str, look: Look, threshold: float, limits: tuple[float, float]
 ) -> Iterator[list[str]]:
     beyond = {k: v.values for k, v in scan.ask("exceedance", name, threshold).data_vars.items()}
     middle = scan.ask("quantiles", name, 0.5)
@@ -202,10 +206,10 @@ def _rows(
         if not n:
             row += ["-", "-"]
         elif not beyond["n_events"][i]:
-            row += ["none", f"below {_percent(beyond['upper_limit'][i])}"]
+            row += ["none", f"below {percent(beyond['upper_limit'][i])}"]
         else:
-            interval = f"{_percent(beyond['low'][i])} – {_percent(beyond['high'][i])}"
-            row += [f"<b>{_percent(beyond['fraction'][i])}</b>", interval]
+            interval = f"{percent(beyond['low'][i])} – {percent(beyond['high'][i])}"
+            row += [f"<b>{percent(beyond['fraction'][i])}</b>", interval]
         if look.envelope:
             row.append(number(scan.ask("envelope")["v_max"].values[i]))
         if look.tail:
@@ -213,7 +217,3 @@ def _rows(
             beta, beta_err, verdict = (fits[k].values[i] for k in ("beta", "beta_err", "verdict"))
             row += [with_error(beta, beta_err), verdict]
         yield row
-
-
-def _percent(fraction: float) -> str:
-    return f"{number(100 * fraction)}%"

@@ -6,10 +6,10 @@ from html import escape
 import pandas as pd
 import xarray as xr
 
-from ffpdask.analysis.formats import number, printable, with_error
 from ffpdask.analysis.notes import is_urgent, notes
-from ffpdask.analysis.summary import tabulate
+from ffpdask.analysis.statistics.summary import tabulate
 from ffpdask.errors import InputError
+from ffpdask.formatting import number, printable, with_error
 from ffpdask.views.charts import grids, means, outcomes
 from ffpdask.views.charts.distributions import QUANTITIES
 from ffpdask.views.charts.model import Chart

@@ -9,8 +9,8 @@ import pandas as pd
 import panel as pn
 import xarray as xr
 
-from ffpdask.analysis.formats import printable
 from ffpdask.errors import InputError
+from ffpdask.formatting import printable
 from ffpdask.population import estimate, table, weigh
 from ffpdask.population.census import LENSES
 from ffpdask.population.ejections.scan_weights import prior_choices, scan_fields
@@ -22,7 +22,7 @@ from ffpdask.views.dashboard.choice import Choice
 from ffpdask.views.dashboard.feed import Reading
 from ffpdask.views.dashboard.scene import Scene
 from ffpdask.views.dashboard.view import ChartCard, View, html_table
-from ffpdask.views.scan import Scan, of_body, one_of
+from ffpdask.views.scan import ScanData, of_body, one_of
 
 _FAST = 50.0
 
@@ -165,14 +165,14 @@ def _read_priors(text: str | None) -> dict[str, str]:
     return {field.strip(): prior.strip() for field, _, prior in parts if prior.strip()}
 
 
-def _whole_scan(reading: Reading, scan: Scan) -> xr.Dataset:
+def _whole_scan(reading: Reading, scan: ScanData) -> xr.Dataset:
     """The scan, or the whole grid of which it is one row."""
     return reading.ds.isel(parameter=reading.ds["scan"].values == scan.ds["scan"].item())
 
 
 def _ejections(
     reading: Reading,
-    scan: Scan,
+    scan: ScanData,
     body: str | None,
     priors: tuple[tuple[str, str], ...],
     above: float,

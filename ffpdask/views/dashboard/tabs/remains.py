@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import pandas as pd
 
-from ffpdask.analysis.formats import with_error
-from ffpdask.analysis.summary import tabulate
+from ffpdask.analysis.statistics.summary import tabulate
+from ffpdask.formatting import with_error
 from ffpdask.views.charts import remains
 from ffpdask.views.charts.model import Chart, Key
 from ffpdask.views.charts.outcomes import bar_height, fate_chart
@@ -13,7 +13,7 @@ from ffpdask.views.dashboard import theme
 from ffpdask.views.dashboard.scene import Scene
 from ffpdask.views.dashboard.view import ChartCard, View, badges, html_table
 from ffpdask.views.labels import as_html
-from ffpdask.views.scan import Scan
+from ffpdask.views.scan import ScanData
 
 _COLUMNS = {
     "mean_left": "left",
@@ -65,7 +65,7 @@ class Remains(View):
         return pd.concat(parts, names=["table"]).reset_index("table")
 
 
-def _table(heading: str, scans: tuple[Scan, ...]) -> str:
+def _table(heading: str, scans: tuple[ScanData, ...]) -> str:
     results = [scan.ask("remains") for scan in scans]
     columns = [name for name in _COLUMNS if any(name in r and r[name].count() for r in results)]
     rows = []

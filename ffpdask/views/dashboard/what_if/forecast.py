@@ -8,7 +8,7 @@ from ffpdask.errors import InputError
 from ffpdask.study import Study
 
 if TYPE_CHECKING:
-    from ffpdask.analysis.emulator import Prediction
+    from ffpdask.emulator import Prediction
 
 PREDICTED = ("m_giant", "a_ratio", "e_giant", "e_planet", "m_star", "a_giant")
 _LIGHT = 0.01
@@ -31,7 +31,7 @@ def is_predictable(study: Study) -> bool:
 
 def forecast(study: Study) -> Forecast:
     """The emulator's answer for a study of one configuration."""
-    from ffpdask.analysis.emulator import predict
+    from ffpdask.emulator import predict
 
     (configuration,) = study.configurations()
     system = {name: configuration.fixed[name] for name in PREDICTED}

@@ -10,8 +10,8 @@ import xarray as xr
 
 from ffpdask import dynamics
 from ffpdask.errors import InputError
-from ffpdask.reading.units import conversion
-from ffpdask.store.recall import stored_configuration
+from ffpdask.reading.unit_parser import conversion
+from ffpdask.store.stored_study import stored_configuration
 from ffpdask.study import Study
 from ffpdask.study.fields import FieldInfo
 from ffpdask.variables import VARIABLES

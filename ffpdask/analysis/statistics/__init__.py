@@ -1,0 +1,1 @@
+"""The statistics of ``ds.ffp``: an estimator, applied to each configuration."""

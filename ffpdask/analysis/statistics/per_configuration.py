@@ -1,0 +1,113 @@
+"""Gather a statistic's answers for each configuration into a labelled dataset."""
+
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ffpdask.analysis.estimators.shares import MAX_BINS
+from ffpdask.errors import InputError
+from ffpdask.reading.array_arguments import in_unit
+from ffpdask.samples.sample import ConfigurationRuns, Sample, warn_of_bias
+from ffpdask.variables import VARIABLES
+
+
+@dataclass(frozen=True)
+class Column:
+    """One variable of a result. Its ``empty`` value also sets its type."""
+
+    long_name: str
+    units: str = "1"
+    empty: Any = np.nan
+    dims: tuple[Hashable, ...] = ()
+
+    @property
+    def attrs(self) -> dict[str, str]:
+        """The variable's CF attributes."""
+        return {"units": self.units, "long_name": self.long_name}
+
+
+def units_of(sample: Sample, name: str) -> str:
+    """A variable's unit, even if arithmetic has dropped its attributes."""
+    if name in sample.measures:
+        return sample.measures[name].units
+    declared = VARIABLES[name].units if name in VARIABLES else "1"
+    return sample.ds.variables[name].attrs.get("units", declared)
+
+
+def numbers_in(given: Any, units: str, what: str) -> np.ndarray:
+    """What a user passed, as an array in these units."""
+    try:
+        return np.asarray(in_unit(given, units), float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{what} must be numbers in {units}: {error}") from None
+
+
+def axis(dim: str, values: Any, units: str) -> dict[str, xr.Variable]:
+    """The coordinate that a statistic adds: a scalar, or a dimension of its own."""
+    values = numbers_in(values, units, dim)
+    if values.ndim > 1 or values.size > MAX_BINS:
+        raise InputError(f"{dim} must be a number or a list of up to {MAX_BINS:,}.")
+    return {dim: xr.Variable((dim,) * values.ndim, values, {"units": units})}
+
+
+def with_errors(**estimates: tuple[Any, Any]) -> dict[str, Any]:
+    """Values and their errors, under the names that `measured` gives them."""
+    row: dict[str, Any] = {}
+    for name, (value, error) in estimates.items():
+        row |= {name: value, f"{name}_err": error}
+    return row
+
+
+def count(long_name: str, dims: tuple[Hashable, ...] = ()) -> Column:
+    """A column of integers."""
+    return Column(long_name, empty=0, dims=dims)
+
+
+def measured(
+    name: str, long_name: str, units: str = "1", dims: tuple[Hashable, ...] = ()
+) -> dict[str, Column]:
+    """A column and its standard error."""
+    return {
+        name: Column(long_name, units, dims=dims),
+        f"{name}_err": Column(f"standard error of the {long_name}", units, dims=dims),
+    }
+
+
+FLAGS = {
+    "provisional": Column("whether runs are still pending", empty=False),
+    "biased": Column("whether enough runs were cut or failed to bias a statistic", empty=False),
+}
+
+
+def for_each_configuration(
+    sample: Sample,
+    columns: Mapping[str, Column],
+    statistic: Callable[[ConfigurationRuns], Mapping[str, Any]],
+    axes: Mapping[str, Any] | None = None,
+) -> xr.Dataset:
+    """Apply a statistic to each configuration. ``axes`` are the coordinates that it adds."""
+    result = sample.frame.assign_coords(axes or {})
+    columns = {**columns, **FLAGS}
+    arrays = {
+        name: np.full(
+            (*sample.shape, *(result.sizes[dim] for dim in column.dims)),
+            column.empty,
+            object if isinstance(column.empty, str) else None,
+        )
+        for name, column in columns.items()
+    }
+    for cell in sample:
+        answer = statistic(cell)
+        flags = {"provisional": cell.counts.n_pending > 0, "biased": cell.counts.biased}
+        for name, value in {**flags, **answer}.items():
+            arrays[name][cell.index] = value
+    variables = {
+        name: ((*sample.dims, *c.dims), arrays[name], c.attrs) for name, c in columns.items()
+    }
+    result = result.drop_vars([name for name in columns if name in result]).assign(variables)
+    result.attrs = {**sample.cut.attrs, "all_finished": int(sample.all_finished)}
+    warn_of_bias(sample, arrays["biased"])
+    return result

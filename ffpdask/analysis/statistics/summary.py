@@ -1,0 +1,197 @@
+"""A row of counts and statistics for each configuration."""
+
+import math
+from collections import Counter
+from typing import Any, Unpack
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ffpdask.analysis.estimators.means import Moments
+from ffpdask.analysis.estimators.shares import Counts, binomial_error
+from ffpdask.analysis.statistics import remains
+from ffpdask.analysis.statistics.fates import FATES
+from ffpdask.analysis.statistics.per_configuration import (
+    Column,
+    count,
+    for_each_configuration,
+    measured,
+    with_errors,
+)
+from ffpdask.analysis.statistics.remains import Described
+from ffpdask.samples.bodies import PLANETS_AND_MOONS, has_body_axis, pooled
+from ffpdask.samples.body_arrays import STAYED, BodyArrays, RunArrays, is_in
+from ffpdask.samples.quality_cut import Cut
+from ffpdask.samples.run_values import RunValues
+from ffpdask.samples.sample import ConfigurationRuns, Options, Sample
+from ffpdask.variables import MEASURES, VARIABLES, Outcome, WouldHit
+
+_HITS = {
+    "f_would_hit": ("the star or the giant", WouldHit.BOTH),
+    "f_would_hit_star": ("the star", WouldHit.STAR),
+    "f_would_hit_giant": ("the giant", WouldHit.GIANT),
+}
+READ = (
+    *MEASURES,
+    *("n_ejected", "ejected_body", "planet_error", "method"),
+    *("would_hit", "ended_early", "unconfirmed"),
+)
+"""What a summary reads, where a dataset has it, besides the outcome and the energy error."""
+
+
+def _columns() -> dict[str, Column]:
+    columns = {"n": count("finished runs in the sample")}
+    columns |= measured("f_eject", "ejection fraction")
+    for name in MEASURES:
+        units = VARIABLES[name].units
+        columns |= measured(f"mean_{name}", f"mean {name}", units)
+        columns |= measured(f"median_{name}", f"median {name}", units)
+        columns[f"max_{name}"] = Column(f"largest {name}", units)
+    columns |= measured("rms_v_inf", "root mean square v_inf", "km/s")
+    columns |= measured("mean_ejections", "mean number of ejections per system")
+    for name, (whom, _) in _HITS.items():
+        columns |= measured(name, f"share of runs in which the planet would have hit {whom}")
+    columns["n_good"] = count("runs neither cut nor failed")
+    for fate in FATES:
+        word = fate.name.lower()
+        columns[f"n_{word}"] = count(f"good runs, or pooled bodies, that ended as {word}")
+    return columns | {
+        "n_failed": count("runs that failed"),
+        "n_cut": count("runs cut for their errors"),
+        "n_other_first": count("good runs in which the first to leave was not the planet"),
+        "n_ended_early": count("good runs stopped by an early ending"),
+        "n_large_planet_error": count("runs kept although planet_error is over its usual limit"),
+        "n_unknown_planet_error": count("good runs whose planet_error was not measured"),
+        "n_pending": count("runs not yet finished"),
+        "n_waiting": count("finished runs left out until every earlier seed has finished"),
+        "n_seeds": count("seeds asked for, within the selection"),
+        "n_cut_planet": count("runs cut for their planet_error alone"),
+        "n_undecided": count("good runs that had lost nothing when t_max stopped them"),
+        "n_unconfirmed": count("ejections that t_max came too soon to confirm"),
+    }
+
+
+COLUMNS = _columns()
+_OF_A_POOL = {"n_bodies": count("bodies pooled from the good runs")}
+
+
+def summarise(ds: xr.Dataset, **options: Unpack[Options]) -> xr.Dataset:
+    """Counts and statistics for each configuration; see `Accessor.summary`."""
+    pool, many = pooled(ds) is not None, has_body_axis(ds) and "body_outcome" in ds
+    many = many and BodyArrays(ds).has_roles
+    columns = COLUMNS | (_OF_A_POOL if pool else {}) | (remains.COLUMNS if many else {})
+    optional = [*READ, *(*remains.READ, "t_end") * many]
+    sample = Sample(ds, optional=optional, each=remains.EACH * (many or pool), **options)
+    # Where the first body is on the axis, no number stands for "the planet".
+    planet = None if "body_m_start" in ds or pool else 2
+    return for_each_configuration(
+        sample, columns, lambda cell: _summarise(cell, planet, pool=pool, many=many)
+    )
+
+
+def _summarise(
+    cell: ConfigurationRuns, planet: int | None, *, pool: bool, many: bool
+) -> dict[str, Any]:
+    sample, counts, ejected = cell.sample, Counter[str](), Counts()
+    names = [name for name in MEASURES if name in sample.measures or name in sample.names]
+    kept, cut = {name: Described() for name in names}, {name: Moments() for name in names}
+    squares, ejections = Moments(), Moments()
+    left = remains.Remains(cell) if many else None
+    for runs in cell:
+        good, fate, unconfirmed = runs["good"], runs["outcome"], runs.get("unconfirmed", 0)
+        among, per_run = good, runs.get("n_ejected")
+        if pool:
+            fate, unconfirmed = runs["body_outcome"], runs["body_unconfirmed"]
+            among = sample.chosen(runs, PLANETS_AND_MOONS) & good[:, None]
+            per_run = (among & (fate == Outcome.EJECTED)).sum(axis=1)
+            ejected.add_marks(fate == Outcome.EJECTED, among)
+        ends = np.bincount(fate[among].astype(np.intp), minlength=max(Outcome) + 1)
+        counts.update({f"n_{each.name.lower()}": int(ends[each]) for each in FATES})
+        counts.update(_count(runs, cell, planet))
+        doubtful = among & (fate == Outcome.EJECTED) & (unconfirmed > 0)
+        counts["n_unconfirmed"] += int(np.count_nonzero(doubtful))
+        for name in names:
+            values, counted = sample.measure(runs, name)
+            kept[name].take(batch := RunValues.of(values, counted, good))
+            if not good.all():
+                cut[name].add(*RunValues.of(values, counted, ~good))
+            if name == "v_inf":
+                squares.add(batch.values**2, batch.run)
+        if per_run is not None:
+            ejections.add(per_run[good])
+        if left:
+            left.add(runs)
+
+    tally, n = cell.counts, cell.counts.n_good
+    row: dict[str, Any] = vars(tally) | {key: k for key, k in counts.items() if key not in _HITS}
+    row |= {
+        "n_cut": tally.n - n - counts["n_failed"],
+        "n_waiting": tally.n_seeds - tally.n_pending - tally.n,
+        "biased": tally.biased or any(_moved(kept[name], cut[name]) for name in names),
+    }
+    rms = math.sqrt(squares.mean)
+    row |= with_errors(
+        mean_ejections=(ejections.mean, ejections.error),
+        rms_v_inf=(rms, squares.error / (2 * rms or math.nan)),
+    )
+    shares = {"f_eject": tally.n_ejected}
+    shares |= {key: counts[key] for key in _HITS if key in counts and not cell.settings.collisions}
+    row |= with_errors(**{key: (k / n, binomial_error(k, n)) for key, k in shares.items() if n})
+    if pool:
+        row |= with_errors(f_eject=(ejected.share, ejected.error)) | {"n_bodies": ejected.n}
+    for name in names:
+        row |= kept[name].row(cell, name)
+    return row | (left.row() if left else {})
+
+
+def _count(runs: RunArrays, cell: ConfigurationRuns, planet: int | None) -> dict[str, int]:
+    good, failed = runs["good"], runs["outcome"] == Outcome.FAILED
+    marks = {"n_failed": failed}
+    if "ejected_body" in runs and planet is not None:
+        marks["n_other_first"] = (
+            good & (runs["ejected_body"] != 0) & (runs["ejected_body"] != planet)
+        )
+    if "ended_early" in runs:
+        marks["n_ended_early"] = good & (runs["ended_early"] > 0)
+        # Once only Kepler orbits are left, as after a flyby, a run is over before t_max.
+        lasted = (runs["ended_early"] == 0) & ~(runs.get("t_end", np.inf) < np.float64(cell.t_max))
+        marks["n_undecided"] = good & lasted & is_in(runs["outcome"], STAYED)
+    if "planet_error" in runs:
+        marks["n_cut_planet"] = ~good & ~failed & cell.sample.cut.energy_passes(runs)
+        marks["n_large_planet_error"] = good & ~Cut().planet_passes(runs)
+        marks["n_unknown_planet_error"] = good & np.isnan(runs["planet_error"])
+    if "would_hit" in runs and not np.isnan(hit := runs["would_hit"][good]).any():
+        marks |= {name: hit.astype(np.int8) & int(bits) for name, (_, bits) in _HITS.items()}
+    return {name: int(np.count_nonzero(mark)) for name, mark in marks.items()}
+
+
+def _moved(kept: Moments, cut: Moments) -> bool:
+    """Whether putting the cut runs back would move the mean by more than its error."""
+    return cut.n > 0 and abs(cut.mean - kept.mean) * cut.n / (cut.n + kept.n) > kept.error
+
+
+def tabulate(result: xr.Dataset) -> pd.DataFrame:
+    """A result with a row for each configuration, in the study's order and then by value."""
+    dims = next(iter(result.data_vars.values())).dims
+    sizes = {dim: result.sizes[dim] for dim in dims}
+    leading = ["parameter", "value", "label", "body", "pool"]
+    names = [name for name in leading if name in result.coords]
+    names += [str(dim) for dim in dims if dim not in ("parameter", "value") and _plain(result, dim)]
+    table = pd.DataFrame(
+        {
+            name: result[name].variable.set_dims(sizes).values.ravel()
+            for name in dict.fromkeys([*names, *result.data_vars])
+        }
+    )
+    if "n_seeds" in result.variables:
+        table = table[~(result["n_seeds"].variable.set_dims(sizes).values.ravel() <= 0)]
+    if "label" in table and not any(table["label"].fillna("")):
+        table = table.drop(columns="label")
+    if "parameter" in table and "value" in table:
+        table = table.iloc[np.lexsort((table["value"], pd.factorize(table["parameter"])[0]))]
+    return table.reset_index(drop=True)
+
+
+def _plain(result: xr.Dataset, dim: Any) -> bool:
+    return not isinstance(result.indexes.get(dim), pd.MultiIndex)

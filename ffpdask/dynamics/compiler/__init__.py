@@ -1,0 +1,1 @@
+"""Compiling the engines with numba, for this processor and its vectors."""

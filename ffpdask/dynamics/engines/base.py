@@ -1,0 +1,164 @@
+"""What the engines' runs have in common: their records, and how those are regrouped and saved."""
+
+import time
+from abc import abstractmethod
+from collections.abc import Mapping, Sequence
+from typing import Self
+
+import numpy as np
+
+from ffpdask.dynamics.interface import STATE_FORMAT, EngineSettings, Runs, Systems
+from ffpdask.dynamics.state import results
+from ffpdask.dynamics.state.records import BODY, RUN, stretches
+from ffpdask.errors import FfpdaskError
+from ffpdask.variables import blank_results
+
+
+def _as_bytes(records: np.ndarray) -> np.ndarray:
+    return records.view(np.uint8).reshape(len(records), records.itemsize)
+
+
+def _take(records: np.ndarray, positions: np.ndarray) -> np.ndarray:
+    # numpy copies records field by field, which is many times slower.
+    return _as_bytes(records)[positions].view(records.dtype)[:, 0]
+
+
+def _concat(parts: Sequence[np.ndarray]) -> np.ndarray:
+    return np.concatenate([_as_bytes(part) for part in parts]).view(parts[0].dtype)[:, 0]
+
+
+class EngineRuns(Runs):
+    """Runs kept as records, one or more to a run, with the engine's own ``state`` for each body.
+
+    A record never steps past ``t_max``. It parks before that step, and a copy lands on ``t_max``
+    to give the results. So a run that is later extended is the run that a longer study would make.
+    """
+
+    def __init__(
+        self, settings: EngineSettings, records: np.ndarray, bodies: np.ndarray, state: np.ndarray
+    ) -> None:
+        self.settings = settings
+        self.records, self.bodies, self.state = records, bodies, state
+        records["first"] = np.cumsum(records["size"]) - records["size"]
+        self._starts = np.flatnonzero(np.diff(records["owner"], prepend=-1))
+
+    @classmethod
+    @abstractmethod
+    def begin(cls, systems: Systems, settings: EngineSettings) -> Self:
+        """Set systems up at time zero."""
+
+    @abstractmethod
+    def step(self, count: int | None = None, *, min_live: int = 1) -> None:
+        """Take at most ``count`` steps; by default, a few hundredths of a second's worth."""
+
+    def __len__(self) -> int:
+        return len(self._starts)
+
+    def _over_parts(self, how: np.ufunc, values: np.ndarray) -> np.ndarray:
+        return values.copy() if len(values) == len(self) else how.reduceat(values, self._starts)
+
+    @property
+    def live(self) -> np.ndarray:
+        """Whether each record has steps to take."""
+        return ~(self.records["done"] | self.records["parked"])
+
+    @property
+    def done(self) -> np.ndarray:
+        return self._over_parts(np.logical_and, ~self.live)
+
+    @property
+    def open_ended(self) -> np.ndarray:
+        return self.done & self._over_parts(np.logical_or, self.records["parked"])
+
+    @property
+    def time(self) -> np.ndarray:
+        t = np.where(self.records["parked"], self.records["t_max"], self.records["t"])
+        slowest = self._over_parts(np.minimum, np.where(self.live, t, np.inf))
+        return np.where(self.done, self._over_parts(np.maximum, t), slowest)
+
+    @property
+    def steps(self) -> np.ndarray:
+        return self._over_parts(np.add, self.records["steps"])
+
+    def advance(self, seconds: float = np.inf, *, min_live: int = 1) -> None:
+        stop = time.monotonic() + seconds
+        while np.count_nonzero(~self.done) >= max(min_live, 1):
+            self.step(min_live=min_live)
+            if time.monotonic() >= stop:
+                break
+
+    def take(self, index: np.ndarray) -> Self:
+        chosen = np.arange(len(self))[index]
+        parts = np.diff(self._starts, append=len(self.records))[chosen]
+        owners = np.repeat(np.arange(len(chosen)), parts)
+        return self.take_records(stretches(self._starts[chosen], parts), owners)
+
+    def take_records(self, positions: np.ndarray, owners: np.ndarray) -> Self:
+        """A copy of some records, as the runs numbered ``owners``."""
+        records = _take(self.records, positions)
+        records["owner"] = owners
+        rows = stretches(records["first"], records["size"])
+        return type(self)(self.settings, records, _take(self.bodies, rows), self._take_state(rows))
+
+    def _take_state(self, rows: np.ndarray) -> np.ndarray:
+        return self.state[rows]
+
+    @classmethod
+    def concat(cls, parts: Sequence[Self]) -> Self:
+        if any(part.settings != parts[0].settings for part in parts):
+            raise ValueError("Runs with different settings cannot be joined.")
+        records = _concat([part.records for part in parts])
+        counts = np.array([len(part) for part in parts])
+        records["owner"] += np.repeat(np.cumsum(counts) - counts, [len(p.records) for p in parts])
+        state = np.concatenate([part._take_state(np.arange(len(part.state))) for part in parts])
+        return cls(parts[0].settings, records, _concat([part.bodies for part in parts]), state)
+
+    def extended(self, settings: EngineSettings) -> Self:
+        longer = self.take(np.arange(len(self)))
+        longer.settings = settings
+        longer.records["t_max"], longer.records["parked"] = settings.t_max, False
+        return longer
+
+    def land(self) -> None:
+        """Take the parked records to ``t_max`` and finish them."""
+        self.unpark()
+        while self.live.any():
+            self.step()
+
+    def unpark(self) -> None:
+        """Let the parked records go on to ``t_max``. They cannot be extended after."""
+        records = self.records
+        parked = records["parked"].copy()
+        records["landing"] |= parked
+        records["parked"] = False
+        records["deadline"][parked] = np.minimum(records["deadline"], records["t_max"])[parked]
+
+    def results(self) -> dict[str, np.ndarray]:
+        done = self.done
+        ended = self.take(done)
+        ended.land()
+        table = blank_results(len(self), self.settings.roster)
+        for name, values in results.read(ended.records, ended.bodies, self.settings.roster).items():
+            table[name][done] = values
+        return table
+
+    def to_arrays(self) -> dict[str, np.ndarray]:
+        return {
+            "format": np.array(self._format()),
+            "ledgers": _as_bytes(self.records).copy(),
+            "bodies": _as_bytes(self.bodies).copy(),
+            "state": self.state.copy(),
+        }
+
+    @classmethod
+    def from_arrays(cls, arrays: Mapping[str, np.ndarray], settings: EngineSettings) -> Self:
+        """The runs that `to_arrays` described."""
+        if str(arrays.get("format")) != cls._format():
+            raise FfpdaskError("These runs were saved by another version of the engine.")
+        records, bodies = (np.array(arrays[name], order="C") for name in ("ledgers", "bodies"))
+        state = np.array(arrays["state"], order="C")
+        return cls(settings, records.view(RUN)[:, 0], bodies.view(BODY)[:, 0], state)
+
+    @classmethod
+    def _format(cls) -> str:
+        return f"{STATE_FORMAT} {cls.__name__} {RUN.itemsize} {BODY.itemsize}"

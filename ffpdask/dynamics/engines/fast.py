@@ -1,0 +1,85 @@
+"""The fast engine: choosing each run's method, and which runs share the lanes next."""
+
+from typing import Self
+
+import numpy as np
+
+from ffpdask.dynamics.compiler.processor import LANES
+from ffpdask.dynamics.engines import regularised_loop, wisdom_holman_loop
+from ffpdask.dynamics.engines.base import EngineRuns
+from ffpdask.dynamics.engines.start import new_records
+from ffpdask.dynamics.events.closest_approaches import SAVED_STEPS
+from ffpdask.dynamics.integrators.regularised.layout import SAVED_STATE
+from ffpdask.dynamics.interface import EngineSettings, Systems
+from ffpdask.variables import Method
+
+HEAVIEST_PLANET, HEAVIEST_PLANETS = 0.004, 0.015
+"""The map's errors go as the planets' share of the star's mass. It is used up to these."""
+
+MOST_ACCURACY = 100.0
+"""From this ``accuracy`` on, the regularised method is the cheaper."""
+
+
+def suits_the_map(records: np.ndarray, bodies: np.ndarray, settings: EngineSettings) -> np.ndarray:
+    """Whether each system is three or more light planets of one star, with no moon or visitor."""
+    first, size = records["first"], records["size"]
+    if settings.roster.pair or settings.accuracy >= MOST_ACCURACY or not len(records):
+        return np.zeros(len(records), bool)  # The paper's pair needs true closest approaches.
+    star = np.repeat(first, size)
+    planet = np.arange(len(bodies)) != star
+    share = np.where(planet, bodies["gm"] / bodies["gm"][star], 0.0)
+    odd = (bodies["host_initial"] != bodies["column"][star]) | (share > HEAVIEST_PLANET)
+    unfit = np.logical_or.reduceat((odd & planet) | bodies["with_visitor"], first)
+    many = (records["n"] > 3) | (np.bincount(records["owner"])[records["owner"]] > 1)
+    return many & ~unfit & (np.add.reduceat(share, first) <= HEAVIEST_PLANETS)
+
+
+class FastRuns(EngineRuns):
+    """Runs on the fast engine. Its state for a body is that body's part of the saved steps."""
+
+    @classmethod
+    def begin(cls, systems: Systems, settings: EngineSettings) -> Self:
+        records, bodies = new_records(systems, settings, split=True)
+        mapped = suits_the_map(records, bodies, settings)
+        records["method"] = np.where(mapped, Method.MAP, Method.REGULARISED)
+        saved = np.zeros((len(bodies), SAVED_STEPS if settings.roster.pair else 0), SAVED_STATE)
+        saved["estimate"] = np.inf
+        width = saved.shape[1] * SAVED_STATE.itemsize // 8
+        return cls(settings, records, bodies, saved.ravel().view(float).reshape(len(bodies), width))
+
+    def step(self, count: int | None = None, *, min_live: int = 1) -> None:
+        records = self.records
+        live = np.flatnonzero(self.live)
+        if not len(live):
+            return
+        queue, mapped = self._next_up(live)
+        waiting = len(live) - len(queue)
+        fewest = min(len(queue), max(min_live - waiting, min(waiting, LANES), 1))
+        if mapped:
+            wisdom_holman_loop.drive(records, self.bodies, queue, count, fewest)
+        else:
+            saved = self.state.reshape(-1).view(SAVED_STATE)
+            regularised_loop.drive(records, self.bodies, saved, queue, count, fewest)
+
+    def _next_up(self, live: np.ndarray) -> tuple[np.ndarray, bool]:
+        """The records to step next, in order, and whether they are on the map.
+
+        Those with most work left go first, so that all end together and few lanes fall idle. A
+        block costs what its largest system does, so smaller ones only fill lanes that are spare.
+        """
+        records = self.records
+        n, mapped = records["n"][live], records["method"][live] == Method.MAP
+        kind = np.where(mapped, 0, regularised_loop.step_for(n))
+        counts = np.bincount(kind).clip(max=LANES)
+        # Of the kinds that fill the lanes, the one whose runs will become the others'.
+        chosen = 0 if counts[0] == counts.max() else len(counts) - 1 - int(counts[::-1].argmax())
+        live, n = live[kind == chosen], n[kind == chosen]
+        if chosen == 3:  # many short runs, of lengths that cannot be foreseen
+            return live, False
+        t = records["t"][live]
+        left = (self.settings.t_max - t) * (records["steps"][live] + 1) / (t + 1e-30)
+        order = np.argsort(-left, kind="stable")
+        live, n = live[order], n[order]
+        size = n[0] if np.count_nonzero(n == n[0]) >= LANES else n[:LANES].max()
+        same = n == size
+        return np.r_[live[same], live[n < size][: max(LANES - same.sum(), 0)]], chosen == 0

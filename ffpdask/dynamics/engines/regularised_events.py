@@ -1,0 +1,79 @@
+"""What happens to a run on the regularised method between steps, when its lane is flagged."""
+
+import math
+
+import numpy as np
+
+from ffpdask.dynamics.compiler.jit import Record, compiled
+from ffpdask.dynamics.events import closest_approaches
+from ffpdask.dynamics.events.collisions import end_step_at_contact
+from ffpdask.dynamics.events.root_finding import CLOCK, Event, SearchSpace, shorten_step
+from ffpdask.dynamics.fates import endings, mergers
+from ffpdask.dynamics.integrators.excursions import skip_excursion
+from ffpdask.dynamics.integrators.lanes import LaneGroup
+from ffpdask.dynamics.integrators.regularised.loading import pair_at, read_state, unload
+from ffpdask.dynamics.state.records import NONE, energy, hill_radius
+
+LOOSEST = 1e-3
+"""The errors arise on the tight orbits, so none is held against one looser than this share."""
+
+CHECK_EVERY = 256
+"""Steps between applications of the rules, when no alarm asks for one."""
+
+
+@compiled
+def handle_events(
+    run: Record,
+    bodies: np.ndarray,
+    saved: np.ndarray,
+    block: LaneGroup,
+    lane: int,
+    search: SearchSpace,
+) -> None:
+    """Deal with whatever happened in a lane's last step."""
+    head = block.head
+    stalled = head.h[lane] < head.least_h[lane]
+    run.parked = head.t[lane] >= run.t_max and not run.landing and not stalled
+    unload(run, bodies, block, lane, run.parked)
+    if stalled:
+        endings.fail(run, bodies, endings.STALLED)
+    if run.done or run.parked:
+        return
+    read_state(run.n, block, lane, True, search.step)
+    search.step[0].t, search.step[0].h = head.t_before[lane], head.h_before[lane]
+    run.check_due = run.t >= run.deadline or run.steps >= run.next_check or head.crossed[lane] > 0.0
+    if run.t >= run.deadline:
+        shorten_step(run, bodies, block, lane, search, Event(CLOCK, 0, 0, run.deadline))
+        run.t = run.deadline
+    first, second = NONE, NONE
+    for j in range(run.n if run.collisions or run.t_unstable == math.inf else 0):
+        for i in range(min(j, run.n_massive)):
+            closest = pair_at(block, i, j).closest[lane]
+            if run.t_unstable == math.inf and closest < hill_radius(bodies, i, j):
+                run.t_unstable = run.t
+            if run.collisions and end_step_at_contact(run, bodies, block, lane, search, i, j):
+                first, second = i, j
+    closest_approaches.save_passes(run, bodies, saved, block, lane, search)
+    if first != NONE:
+        # Now, while the masses are those that the steps were saved with.
+        closest_approaches.search_saved_steps(run, bodies, saved, search)
+        before = energy(run, bodies)
+        mergers.merge(run, bodies, first, second)
+        mergers.continue_without_ended(run, bodies, before)
+
+
+@compiled
+def check_fates(run: Record, bodies: np.ndarray, saved: np.ndarray, search: SearchSpace) -> None:
+    """Skip an excursion, or apply the rules, for as long as either is due."""
+    while run.check_due and not (run.done or run.parked):
+        run.planet_error = abs(run.drift) / max(run.loosest, LOOSEST * run.tightest)
+        skipping = run.skip_excursions and run.n == 3 and run.h > 0.0 and run.t < run.t_max
+        if skipping and skip_excursion(run, bodies):
+            run.check_due = run.parked or run.t >= run.t_max
+        else:
+            left = endings.check_fates(run, bodies)
+            if left or run.done:
+                closest_approaches.search_saved_steps(run, bodies, saved, search)
+            if left:
+                mergers.continue_without_ended(run, bodies, energy(run, bodies))
+        run.next_check = run.steps + CHECK_EVERY

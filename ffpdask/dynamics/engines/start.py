@@ -1,0 +1,167 @@
+"""A new run's records: sorting the bodies into slots, and fixing the scales of the rules."""
+
+import math
+
+import numpy as np
+
+from ffpdask.constants import G
+from ffpdask.dynamics.compiler.jit import Record, compiled, kernel
+from ffpdask.dynamics.events import giant_and_planet
+from ffpdask.dynamics.fates import mergers
+from ffpdask.dynamics.fates.ejections import EJECTION_RADIUS
+from ffpdask.dynamics.interface import MAX_BODIES, MAX_MASSIVE, EngineSettings, Systems
+from ffpdask.dynamics.mechanics import kepler
+from ffpdask.dynamics.mechanics.vectors import get, norm, put
+from ffpdask.dynamics.state.bound_groups import between_nodes, find_groups, staying
+from ffpdask.dynamics.state.records import (
+    BODY,
+    GIANT,
+    NONE,
+    PLANET,
+    RUN,
+    STAR,
+    bodies_of,
+    energy,
+    is_whole,
+    remove_ended,
+    stretches,
+)
+from ffpdask.errors import InputError
+
+MATTERS = 0.01
+"""A body's axis matters to others if it has this share of the heaviest companion's mass."""
+
+_UNSET = (
+    "t_encounter t_closest r_closest energy_error tisserand e_max e_peak touch_star touch_giant"
+)
+_NEVER = "deadline t_unstable moon_since r_min_star r_min_giant"
+_COPIED = "t_max accuracy collisions skip_excursions early_endings end_settled"
+
+
+def new_records(
+    systems: Systems, settings: EngineSettings, *, split: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """The `RUN` and `BODY` records of some systems.
+
+    One or two massive bodies follow Kepler orbits whatever else happens. With ``split``, such a
+    system's massless bodies therefore get a record each, after one for the massive ones alone.
+    """
+    owner, size, column = _share_out(systems.mass, split)
+    runs = np.zeros(len(owner), RUN)
+    runs["owner"], runs["size"], runs["n"] = owner, size, size
+    runs["first"] = np.cumsum(size) - size
+    for name in _UNSET.split():
+        runs[name] = np.nan
+    for name in _NEVER.split():
+        runs[name] = np.inf
+    for name in _COPIED.split():
+        runs[name] = getattr(settings, name)
+    runs["r_eject"] = settings.r_eject or 0.0
+    runs["jacobi"] = settings.elements == "jacobi"
+
+    row = np.repeat(owner, size)
+    bodies = np.zeros(len(row), BODY)
+    bodies["column"] = column
+    bodies["gm"] = G * systems.mass[row, column]
+    for name in ("radius", "x", "v", "visitor"):
+        bodies[name] = getattr(systems, name)[row, column]
+    bodies["a_initial"] = systems.a[row, column]
+    bodies["host_initial"] = systems.host[row, column]
+    for role, where in zip((STAR, GIANT, PLANET), settings.roster.pair or (), strict=False):
+        bodies["role"][column == where] = role
+    for name in ("t_fate", "v_inf", "v_kick", "heading"):
+        bodies[name] = np.nan
+    bodies["confirm_at"], bodies["host"] = np.inf, NONE
+    _open(runs, bodies)
+    return runs, bodies
+
+
+def _share_out(mass: np.ndarray, split: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each record's run and number of bodies, and those bodies' columns from the heaviest down."""
+    n, n_massive = np.isfinite(mass).sum(axis=1), (mass > 0).sum(axis=1)
+    if np.any((n > MAX_BODIES) | (n_massive > MAX_MASSIVE) | (n_massive < 1)):
+        raise InputError(
+            f"A system has 1 to {MAX_MASSIVE} bodies with mass, and at most {MAX_BODIES:,} in all."
+        )
+    swarm = split & (n_massive <= 2) & (n > 3)
+    parts = np.where(swarm, n - n_massive + 1, 1)
+    owner = np.repeat(np.arange(len(mass)), parts)
+    part = stretches(0 * parts, parts)
+    size = np.where(swarm[owner], n_massive[owner] + (part > 0), n[owner])
+    row, slot = np.repeat(owner, size), stretches(0 * size, size)
+    rank = slot + np.where(swarm[row] & (slot == n_massive[row]), np.repeat(part, size) - 1, 0)
+    with np.errstate(divide="ignore"):  # twins keep their order, whatever units did to their masses
+        order = np.argsort(-np.log(mass).round(9), axis=1, kind="stable")
+    return owner, size, order[row, rank]
+
+
+@kernel
+def _open(runs: np.ndarray, every_body: np.ndarray) -> None:
+    for i in range(len(runs)):
+        run = runs[i]
+        bodies = bodies_of(run, every_body)
+        remove_ended(run, bodies)
+        _find_hosts(run, bodies)
+        _set_scales(run, bodies)
+        if is_whole(run):
+            giant_and_planet.note_start(run, bodies)
+        mergers.continue_without_ended(run, bodies, run.energy)
+        # Binaries and flybys can have a total energy near zero.
+        run.energy_scale = max(run.energy_scale, abs(run.energy), 1e-300)
+
+
+@compiled
+def _find_hosts(run: Record, bodies: np.ndarray) -> None:
+    """Take from the state the hosts and axes that were not given, and mark visitors' planets."""
+    find_groups(run, bodies, False)
+    for i in range(run.n):
+        body = bodies[i]
+        body.with_visitor = bodies[body.group].visitor or body.visitor
+        body.native_gm = 0.0 if body.with_visitor else body.gm
+    home = staying(run, bodies)
+    for i in range(run.n):
+        body = bodies[i]
+        if body.host_initial == NONE and body.orbits != NONE:
+            body.host_initial = bodies[body.orbits].column
+        body.home = body.host_initial
+        if body.orbits == NONE and i != home:
+            body.orbit_gm, x, v = between_nodes(bodies, home, i)
+            put(body.orbit_x, x)
+            put(body.orbit_v, v)
+        gm, x, v = body.orbit_gm, get(body.orbit_x), get(body.orbit_v)
+        if not body.a_initial > 0.0 and i != home:
+            a = kepler.semi_major_axis(gm, x, v)
+            body.a_initial = a if a > 0.0 and not body.visitor else kepler.pericentre(gm, x, v)
+            if not body.a_initial > 1e-9 * norm(x):
+                body.a_initial = norm(x)
+        for k in range(run.n_massive):
+            if bodies[k].column == body.host_initial:
+                gm = bodies[k].gm + body.gm
+        body.binding = 0.5 * gm / body.a_initial
+        body.hill = body.a_initial * math.pow(body.gm / (3.0 * gm), 1.0 / 3.0)
+
+
+@compiled
+def _set_scales(run: Record, bodies: np.ndarray) -> None:
+    companion, natives = 0.0, 0
+    for i in range(run.n_massive):
+        natives += not bodies[i].with_visitor
+        companion = bodies[i].gm if natives == 2 and not bodies[i].with_visitor else companion
+    widest, run.loosest = 0.0, math.inf
+    for i in range(run.n):
+        body = bodies[i]
+        if body.a_initial > 0.0:
+            if body.native_gm > 0.0 and body.gm >= MATTERS * companion:
+                widest = max(widest, body.a_initial)
+            run.loosest = min(run.loosest, body.binding)
+            run.tightest = max(run.tightest, body.binding)
+            run.energy_scale += 0.5 * body.gm * body.binding
+    for i in range(run.n):
+        body = bodies[i]
+        if not body.a_initial > 0.0:  # the first body has no orbit of its own
+            body.a_initial, body.binding = max(widest, 1e-300), run.tightest
+            body.hill = 0.0
+        body.reach = EJECTION_RADIUS * max(widest, body.a_initial)
+    run.energy = energy(run, bodies)
+    if not math.isfinite(run.energy):  # two bodies at one point, which may yet merge
+        run.energy = 0.0

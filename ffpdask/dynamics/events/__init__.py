@@ -1,0 +1,1 @@
+"""What watches: collisions, encounters and closest approaches, found within a step."""

@@ -1,0 +1,76 @@
+"""What a collision does: two bodies become one, and the run goes on without the other."""
+
+import math
+
+import numpy as np
+
+from ffpdask.dynamics.compiler.jit import Record, compiled
+from ffpdask.dynamics.fates import ejections
+from ffpdask.dynamics.mechanics.vectors import combine, get, norm, put
+from ffpdask.dynamics.state.records import (
+    GIANT,
+    NONE,
+    PLANET,
+    STAR,
+    contact_distance,
+    energy,
+    relative,
+    remove_ended,
+)
+from ffpdask.variables import Outcome
+
+_HIT_STAR, _HIT_GIANT = int(Outcome.HIT_STAR), int(Outcome.HIT_GIANT)
+
+
+_HIT_PLANET = int(Outcome.HIT_PLANET)
+
+
+@compiled
+def merge(run: Record, bodies: np.ndarray, i: int, j: int) -> None:
+    """Join two bodies, keeping mass, momentum and volume. `continue_without_ended` must follow."""
+    i, j = min(i, j), max(i, j)
+    if bodies[j].gm > bodies[i].gm:
+        i, j = j, i
+    keeper, lost = bodies[i], bodies[j]
+    if PLANET in (keeper.role, lost.role):
+        if STAR in (keeper.role, lost.role):
+            run.r_min_star = min(run.r_min_star, contact_distance(bodies, i, j))
+        if GIANT in (keeper.role, lost.role):
+            run.r_min_giant = min(run.r_min_giant, contact_distance(bodies, i, j))
+    heaviest = 0.0
+    for k in range(run.n):
+        heaviest = max(heaviest, bodies[k].gm)
+        if bodies[k].home == lost.column:
+            bodies[k].home = keeper.column
+    lost.fate = _HIT_STAR if keeper.gm >= ejections.STELLAR * heaviest else _HIT_PLANET
+    if STAR in (keeper.role, lost.role):
+        lost.fate = _HIT_STAR
+    elif GIANT in (keeper.role, lost.role):
+        lost.fate = _HIT_GIANT
+    lost.t_fate, lost.host, lost.orbits = run.t, keeper.column, NONE
+    ejections.clear_candidate(lost)
+    x, v = relative(bodies, i, j)
+    keeper.gm += lost.gm
+    keeper.native_gm += lost.native_gm
+    put(keeper.x, combine(1.0, get(keeper.x), lost.gm / keeper.gm, x))
+    put(keeper.v, combine(1.0, get(keeper.v), lost.gm / keeper.gm, v))
+    keeper.radius = math.pow(keeper.radius**3 + lost.radius**3, 1.0 / 3.0)
+    run.t_unstable = min(run.t_unstable, run.t)
+
+
+@compiled
+def continue_without_ended(run: Record, bodies: np.ndarray, energy_before: float) -> None:
+    """Go on without the bodies that have met their fate, and merge any that now overlap."""
+    error = energy_before - run.energy
+    merged = True
+    while merged:
+        remove_ended(run, bodies)
+        merged = False
+        for j in range(run.n if run.collisions else 0):
+            for i in range(min(j, run.n_massive)):
+                if not merged and norm(relative(bodies, i, j)[0]) < contact_distance(bodies, i, j):
+                    merge(run, bodies, i, j)
+                    merged = True
+    run.calm_energy = energy(run, bodies)
+    run.energy = run.calm_energy - error
+    run.steady_since, run.check_due = run.t, True

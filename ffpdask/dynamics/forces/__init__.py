@@ -1,0 +1,1 @@
+"""What accelerates the bodies, one module for each force."""

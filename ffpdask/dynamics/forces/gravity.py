@@ -1,0 +1,50 @@
+"""Newtonian gravity between point masses.
+
+The regularised method's kicks hold their own copy, since they share its terms with the time
+transformation. IAS15 uses REBOUND's.
+"""
+
+import numpy as np
+
+from ffpdask.dynamics.compiler import simd
+from ffpdask.dynamics.compiler.jit import Record, compiled
+from ffpdask.dynamics.mechanics.vectors import ZERO, Vector, combine, get, norm, sub
+
+
+@compiled
+def acceleration(run: Record, bodies: np.ndarray, state: np.ndarray, slot: int) -> Vector:
+    """That of one slot, with the masses of ``bodies`` and the positions of ``state``."""
+    result = ZERO
+    for other in range(run.n_massive):
+        if other != slot:
+            toward = sub(get(state[other].x), get(state[slot].x))
+            result = combine(1.0, result, bodies[other].gm / norm(toward) ** 3, toward)
+    return result
+
+
+@compiled
+def tidal_potential(gm_star: float, gm_inner: float, inner: Vector, outer: Vector) -> float:
+    """The inner pair's potential at ``outer``, less that of a single mass at their barycentre."""
+    gm = gm_star + gm_inner
+    to_star = norm(combine(1.0, outer, gm_inner / gm, inner))
+    to_inner = norm(combine(1.0, outer, -gm_star / gm, inner))
+    return gm / norm(outer) - gm_star / to_star - gm_inner / to_inner
+
+
+def add_pull_and_jerk(
+    body: simd.Fields,
+    other: simd.Fields,
+    x: simd.Vector,
+    v: simd.Vector,
+    stretch: simd.Pack,
+    cube: simd.Pack,
+    pull: simd.VectorAccumulator,
+    jerk: simd.VectorAccumulator,
+) -> None:
+    """One pair's terms in every lane, from the other's relative x and v, x·v / r² and 1 / r³."""
+    turning = simd.moved(v, -3.0 * stretch, x)
+    toward, back = other.gm * cube, body.gm * cube
+    pull.add(toward, x)
+    jerk.add(toward, turning)
+    other.pull = simd.moved(other.pull, -back, x)
+    other.jerk = simd.moved(other.jerk, -back, turning)

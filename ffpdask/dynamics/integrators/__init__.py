@@ -1,0 +1,1 @@
+"""What steps: each method moves the bodies, and decides nothing about them."""

@@ -1,0 +1,105 @@
+"""The regularised method's records, and the order in which it visits bodies and pairs."""
+
+from collections.abc import Iterator
+from itertools import chain
+
+import numpy as np
+
+from ffpdask.dynamics.compiler.simd import Fields, Index, each, lesser, record
+
+COLUMNS = 8
+"""A step is taken in 1, 2, ... this many substeps. The order of the result is twice this."""
+
+MOST_UNROLLED = 4
+"""Systems of up to this many bodies have a step of their own, with its loops unrolled."""
+
+EVOLVING = ("t", "h", "h_fitting", "drift", "e_peak")
+"""The head's fields that a step changes. It keeps what they were, under ``NAME_before``."""
+
+HEAD = record(
+    " ".join([*EVOLVING, *(f"{name}_before" for name in EVOLVING)]) + " steps"
+    " tolerance over_budget energy_scale planet_gm"  # over_budget: 1 / the drift that halves it
+    " wake_at next_check least_h"  # alarms
+    " crossed",  # 1 if a body passed its `far`, or the start of excursions, on the way out
+    counters="n n_massive bodies pairs tracks track_bodies track_pairs sums",  # then addresses
+)
+
+LANE_BODY = record(
+    "gm far follow",  # follow: 1 for the planet whose eccentricity is wanted, -1 for its star
+    "x x_low v x_before x_low_before v_before",
+)
+
+LANE_PAIR = record(
+    "weight soft"  # soft is added to the square of the distance
+    " near touch turn"  # alarms: a least distance, a distance at the step's end, a greatest one
+    " closest turned"  # an estimate if it passed a minimum, else inf; 1 if it passed a maximum
+    " radial sample_inverse sample_radial sample_speed2 sample_dt",
+    "x",  # at the start of the step
+)
+
+# One leapfrog sequence. It holds displacements, so that a close pair far from the star keeps its
+# digits: they are as small as the pair's distance, because the step is then as short.
+TRACK = record("t w h drift_dt kick_dt")
+TRACK_BODY = record(vectors="shift v")
+TRACK_PAIR = record("inverse", "x")
+SUMS = record(vectors="pull slope")
+
+SAVED_STATE = np.dtype(
+    [
+        ("x", "f8", (3,)),
+        ("x_low", "f8", (3,)),
+        ("v", "f8", (3,)),
+        # In slot 0 alone: the time, the step to take from here, and a saved step's closest approach
+        ("t", "f8"),
+        ("h", "f8"),
+        ("estimate", "f8"),
+    ]
+)
+
+
+class System:
+    """The block that a step works on, and its scratch space. ``n`` is None for any number."""
+
+    def __init__(self, head: Fields, n: int | None) -> None:
+        self.head, self.builder, self.unrolled = head, head.builder, n is not None
+        self.n: Index = n or head.n
+        self.n_massive: Index = n or head.n_massive
+        self.bodies = Fields.at(head.bodies, LANE_BODY)
+        self.pairs = Fields.at(head.pairs, LANE_PAIR)
+        self.tracks, self.track_bodies, self.track_pairs, self.sums = (
+            Fields.scratch(self.builder, dtype, count)
+            if n
+            else Fields.at(getattr(head, name), dtype)
+            for name, (dtype, count) in scratch_space(n or 0, n or 0).items()
+        )
+
+    def others(self) -> Iterator[Index]:
+        """Every slot but 0, which is the origin."""
+        return each(1, self.n)
+
+    def partners(self, j: Index) -> Iterator[tuple[Index, Index]]:
+        """The earlier slots that ``j`` interacts with, each with its pair's index. 0 is an int."""
+        for i in chain([0], each(1, lesser(j, self.n_massive))):
+            yield i, j * self.n_massive + i
+
+    def track(self, column: Index) -> tuple[Fields, Fields, Fields]:
+        """A column's head, bodies and pairs."""
+        bodies = column * self.n
+        return (
+            self.tracks[column],
+            self.track_bodies[bodies],
+            self.track_pairs[bodies * self.n_massive],
+        )
+
+
+def scratch_space(n: int, n_massive: int) -> dict[str, tuple[np.dtype, int]]:
+    return {
+        "tracks": (TRACK, COLUMNS),
+        "track_bodies": (TRACK_BODY, COLUMNS * n),
+        "track_pairs": (TRACK_PAIR, COLUMNS * n * n_massive),
+        "sums": (SUMS, n),
+    }
+
+
+def is_origin(i: Index) -> bool:
+    return isinstance(i, int) and i == 0

@@ -1,0 +1,1 @@
+"""Vectors and the two-body problem, for compiled code."""

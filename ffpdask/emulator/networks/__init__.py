@@ -1,0 +1,1 @@
+"""Small neural networks, their optimiser, and the distributions that they give."""

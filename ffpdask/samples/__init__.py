@@ -1,0 +1,1 @@
+"""Reading the usable runs and bodies of any dataset, as plain arrays."""

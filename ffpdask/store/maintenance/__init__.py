@@ -1,0 +1,1 @@
+"""Verifying, repairing and growing a store."""

@@ -1,0 +1,1 @@
+"""Systems from a table of known planets."""

@@ -1,0 +1,1 @@
+"""What is wrong with a study, or probably not meant, found before anything runs."""

@@ -1,0 +1,1 @@
+"""From the bodies and orbits of a study to positions and velocities."""

@@ -1,0 +1,244 @@
+"""Every body's mass and orbit, seed by seed: drawn, spaced out, and turned into states."""
+
+from collections.abc import Callable, Mapping
+from functools import cached_property
+
+import numpy as np
+
+from ffpdask.constants import KM_S, M_JUPITER, R_JUPITER, R_SUN, G
+from ffpdask.dynamics.interface import Systems
+from ffpdask.errors import InputError
+from ffpdask.study.fields import KINDS, PLANET_KINDS
+from ffpdask.study.initial_conditions import kepler
+from ffpdask.study.initial_conditions.barycentres import Centres
+from ffpdask.study.initial_conditions.hierarchy import RELATIVE, Hierarchy
+from ffpdask.study.priors.families import Prior
+from ffpdask.study.priors.random_numbers import portable
+from ffpdask.study.syntax.system_table import Value
+from ffpdask.study.values import Multiple, default_radius
+
+Pick = Callable[[str, str, Prior], np.ndarray]
+"""Gives a prior's value in each run, from the field's name and kind."""
+
+STAR_SHARE = 1 / 25
+"""A companion with this share of the first body's mass counts as one of the host stars."""
+
+START_TIDE = 1e-5
+START_FACTOR = 20.0
+"""A visitor starts where its tide is so small a share of the system's own gravity, and at least
+so many times farther out than its pericentre and the system's edge."""
+
+
+class Orbits:
+    """The bodies of ``n`` runs.
+
+    Attributes
+    ----------
+    values
+        Each key on (body, run), in study units. NaN where a body is absent or has no such key.
+    present, mass
+        Whether each body is there, and its mass in solar masses (0 if it is not).
+    """
+
+    def __init__(self, hierarchy: Hierarchy, given: Mapping[str, Value], n: int, pick: Pick):
+        self.hierarchy, self._given, self._pick = hierarchy, given, pick
+        self._shape = len(hierarchy.bodies), n
+        self._placed_by = [hierarchy.placed_by(k, given) for k in range(self._shape[0])]
+        self.values = {
+            kind: self._drawn(kind) for kind in (PLANET_KINDS if hierarchy.short else KINDS)
+        }
+        self.present = self._presence()
+        for values in self.values.values():
+            values[~self.present] = np.nan
+        first = np.arange(self._shape[0])[:, None] == 0
+        self._mass_unit = np.where(first, 1.0, M_JUPITER)
+        self._radius_unit = np.where(first, R_SUN, R_JUPITER)
+        self.mass = np.nan_to_num(self.values["m"]) * self._mass_unit
+        if (unset := np.isnan(self.values["r"]) & self.present).any():
+            self.values["r"][unset] = portable(default_radius(self.mass) / self._radius_unit)[unset]
+        with np.errstate(invalid="ignore", divide="ignore"):  # where bodies are absent
+            self._size_orbits()
+
+    def _field(self, name: str, kind: str) -> np.ndarray:
+        return self.value(name, kind, self._given[name])
+
+    def value(self, name: str, kind: str, value: object) -> np.ndarray:
+        """A number or a prior in each run; NaN for anything else."""
+        if isinstance(value, Prior):
+            return self._pick(name, kind, value)
+        return np.full(self._shape[1], value if isinstance(value, float) else np.nan)
+
+    def _drawn(self, kind: str) -> np.ndarray:
+        values = np.full(self._shape, np.nan)
+        for k, placed_by in enumerate(self._placed_by):
+            name, value = self.hierarchy.source(k, kind, self._given)
+            if value is not None and (kind == placed_by or kind not in ("a", "period", *RELATIVE)):
+                values[k] = self.value(name, kind, value)
+        return values
+
+    def _presence(self) -> np.ndarray:
+        present = ~np.isnan(self.values["m"])
+        groups = [group for group in self.hierarchy.groups if group.max_count]
+        counts = {group.name: self._field(f"count_{group.name}", "count") for group in groups}
+        for k, body in enumerate(self.hierarchy.bodies):
+            if body.number:
+                present[k] &= body.number <= counts[body.group.name]
+            if body.named:
+                present[k] &= present[body.parent] & present[list(body.named)].any(axis=0)
+        return present
+
+    def _size_orbits(self) -> None:
+        """Work out the axes that are not given outright."""
+        if {"period", "period_ratio"} & set(self._placed_by):
+            # A period needs the mass inside the orbit, and what is inside needs the axes.
+            heads = self.mass[[body.parent for body in self.hierarchy.bodies]]
+            a = self._axes(G * np.where(heads > 0, heads, self.mass[0]))
+            for _ in range(2):
+                a = self._axes(Centres(self.hierarchy, self.mass, a).gm)
+        else:
+            a = self._axes(np.ones(self._shape))
+        self.values["a"] = a
+
+    def _axes(self, gm: np.ndarray) -> np.ndarray:
+        a = self.values["a"].copy()
+        chained = bool(set(RELATIVE) & set(self._placed_by))
+        # For each centre, and for each family, the last body so far: a, m, gm and its host's mass.
+        last: dict[object, np.ndarray] = {}
+        nobody = np.full((4, self._shape[1]), np.nan)
+        for k, body in enumerate(self.hierarchy.bodies):
+            if k == 0 or body.group.visitor:
+                continue
+            kind, here = self._placed_by[k], self.present[k]
+            before = last.get(body.named, nobody)
+            before = np.where(np.isnan(before), last.get(body.parent, nobody), before)
+            if kind in RELATIVE:
+                a[k] = self._after(k, kind, before, gm[k])
+            elif kind == "period":
+                a[k] = portable(np.cbrt(gm[k] * (self.values[kind][k] / (2 * np.pi)) ** 2))
+            elif isinstance(rule := self.hierarchy.source(k, "a", self._given)[1], Multiple):
+                factor = (
+                    self._field(rule.factor, "") if isinstance(rule.factor, str) else rule.factor
+                )
+                a[k] = np.where(here, factor * a[self.hierarchy.column[rule.source[2:]]], np.nan)
+            if not (a[k] > 0)[here].all():
+                raise InputError(f"{body.name} is placed from a body that is not always there.")
+            if chained:
+                stars = before[3] if kind in RELATIVE and not body.named else self._host_mass(k)
+                for key in (body.named, body.parent):
+                    last[key] = np.where(
+                        here, [a[k], self.mass[k], gm[k], stars], last.get(key, nobody)
+                    )
+        return a
+
+    def _after(self, k: int, kind: str, before: np.ndarray, gm: np.ndarray) -> np.ndarray:
+        """A body's axis from that of the one before it."""
+        a, mass, gm_before, stars = before
+        given, body = self.values[kind][k], self.hierarchy.bodies[k]
+        if kind == "period_ratio":
+            return portable(a * np.cbrt(given**2 * gm / gm_before))
+        stars = self._host_mass(k) if body.named else stars
+        half = given * np.cbrt((mass + self.mass[k]) / (3 * stars)) / 2
+        if (half == 0).any():
+            raise InputError(
+                f"{body.name} and the body before it have no mass, and so no Hill radius to be "
+                "spaced by. Give period_ratio, or a prior for a."
+            )
+        if (half >= 1).any():
+            worst = np.nanargmax(half)
+            raise InputError(
+                f"no orbit of {body.name} is {given[worst]:g} mutual Hill radii from the one "
+                f"before: with the masses that they can have, the most is "
+                f"{given[worst] / half[worst]:.3g}. Lower the spacing or the masses, or give "
+                "period_ratio."
+            )
+        return portable(a * (1 + half) / (1 - half))
+
+    def _host_mass(self, k: int) -> np.ndarray:
+        """The mass of the star or stars that a body orbits."""
+        body = self.hierarchy.bodies[k]
+        if body.named:
+            return np.cumsum(self.mass[list(body.named)], axis=0)[-1]
+        start = k - max(body.number - 1, 0)
+        earlier = self.mass[[j for j in range(start) if not self.hierarchy.visiting[j]]]
+        return np.cumsum(earlier * (earlier >= STAR_SHARE * self.mass[0]), axis=0)[-1]
+
+    @cached_property
+    def centres(self) -> Centres:
+        """What each body orbits."""
+        return Centres(self.hierarchy, self.mass, self.values["a"])
+
+    @cached_property
+    def _visitors(self) -> list[int]:
+        return [k for k, body in enumerate(self.hierarchy.bodies) if body.group.visitor]
+
+    @cached_property
+    def _hyperbolas(self) -> kepler.Hyperbola:
+        speed = self.values["v_inf"][self._visitors] / KM_S
+        gm = self.centres.gm[self._visitors]
+        return kepler.Hyperbola(self.values["q"][self._visitors], speed / np.sqrt(gm))
+
+    @cached_property
+    def reach(self) -> np.ndarray:
+        """How far each body can be from the first body, or from the visitor that it comes with."""
+        reach = np.nan_to_num(self.values["a"] * (1 + self.values["e"]))
+        for k, body in enumerate(self.hierarchy.bodies[1:], 1):
+            reach[k] += reach[body.parent]
+        return reach * self.present
+
+    def _edge(self, columns: np.ndarray) -> np.ndarray:
+        """The size of a set of orbits. Massless bodies must not move a visitor's start, so they
+        count only where there is no other orbit.
+        """
+        heavy = (self.reach * (self.mass > 0))[columns].max(axis=0, initial=0)
+        return np.where(heavy > 0, heavy, self.reach[columns].max(axis=0, initial=0))
+
+    @cached_property
+    def t_peri(self) -> np.ndarray:
+        """When each visitor reaches its pericentre, on (body, run)."""
+        times = self.values["t_peri"].copy()
+        if not self._visitors:
+            return times
+        visiting = np.array(self.hierarchy.visiting)
+        ratio = self.centres.family[self._visitors] / self.centres.inside[self._visitors]
+        ours = np.maximum(self._edge(~visiting), self._hyperbolas.q)
+        distance = ours * np.maximum(np.cbrt(ratio / START_TIDE), START_FACTOR)
+        if (theirs := self._edge(visiting)).any():
+            factor = np.cbrt(1 / (np.where(ratio > 0, ratio, np.inf) * START_TIDE))
+            distance = np.maximum(distance, theirs * np.maximum(factor, START_FACTOR))
+        anomaly = self._hyperbolas.anomaly_at_distance(np.maximum(distance, 1.0))
+        needed = self._hyperbolas.time(anomaly) / np.sqrt(self.centres.gm[self._visitors])
+        given = times[self._visitors]
+        times[self._visitors] = np.where(np.isnan(given), portable(needed), given)
+        return times
+
+    def elements(self) -> tuple[np.ndarray, np.ndarray]:
+        """The semi-major axes and eccentricities, with those of the visitors' hyperbolas."""
+        a, e = self.values["a"].copy(), self.values["e"].copy()
+        if self._visitors:
+            open_ = self._hyperbolas
+            a[self._visitors] = np.where(open_.v <= 1e-50, -np.inf, portable(-1 / open_.v**2))
+            e[self._visitors] = portable(open_.e)
+        return a, e
+
+    @property
+    def radius(self) -> np.ndarray:
+        """The radii in au."""
+        return self.values["r"] * self._radius_unit
+
+    def systems(self) -> Systems:
+        """The states, as the engines take them."""
+        values, centres = self.values, self.centres
+        angles = {k: np.radians(values[k]) for k in ("inc", "omega", "node", "mean_anomaly")}
+        plane = kepler.on_ellipse(values["a"], values["e"], angles.pop("mean_anomaly"))
+        if visitors := self._visitors:
+            time = self.t_peri[visitors] * np.sqrt(centres.gm[visitors])
+            plane[:, visitors] = self._hyperbolas.inbound(self._hyperbolas.anomaly_at_time(time))
+        plane[2:] *= np.sqrt(centres.gm)
+        orbits = kepler.turned(plane, **angles)
+        orbits[0], orbits[~self.present] = 0, 0
+        state = (centres.place(orbits) * self.present[..., None]).transpose(1, 0, 2)
+        visiting = np.array(self.hierarchy.visiting)[:, None] & self.present
+        host = np.where(np.isnan(values["a"]), -1, centres.host)
+        mass = np.where(self.present, self.mass, np.nan)
+        arrays = mass.T, np.nan_to_num(self.radius).T, state[..., :3], state[..., 3:]
+        return Systems(*map(np.ascontiguousarray, (*arrays, values["a"].T, host.T, visiting.T)))

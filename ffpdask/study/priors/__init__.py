@@ -1,0 +1,1 @@
+"""Distributions that stand in place of a number, and the draws from them."""

@@ -1,0 +1,1 @@
+"""Ensembles of a user's own REBOUND simulation."""

@@ -1,0 +1,280 @@
+"""``Study(setup=function)``: ensembles of a user's own REBOUND simulation."""
+
+import inspect
+import re
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ffpdask.dynamics.interface import MAX_BODIES, Systems
+from ffpdask.errors import InputError
+from ffpdask.reading.checks import at, is_list, plain, read_name, read_table, shown
+from ffpdask.study.configuration import Arrays, Configuration, Field, drawn
+from ffpdask.study.fields import START_FIELDS, STATE_FIELDS, FieldInfo
+from ffpdask.study.initial_conditions.hierarchy import BodyTable
+from ffpdask.study.priors.families import Prior
+from ffpdask.study.priors.random_numbers import as_seeds
+from ffpdask.study.rebound import starting_states
+from ffpdask.study.rebound.simulation import Particles, read_simulation
+from ffpdask.study.rebound.starting_states import Source
+from ffpdask.study.syntax.scan_tables import Scan
+from ffpdask.variables import VARIABLES
+
+_FIRST_SEEDS, _MOST_CALLS = 16, 20_000
+
+_TAKEN = {
+    *VARIABLES,
+    *START_FIELDS,
+    *STATE_FIELDS,
+    *[
+        "parameter",
+        "value",
+        "seed",
+        "body",
+        "scan",
+        "field",
+        "grid_field",
+        "grid_value",
+        "label",
+        "n_seeds",
+        "provenance",
+    ],
+}
+
+
+@dataclass(frozen=True)
+class Setup:
+    """A set-up function, or what a store remembers of one.
+
+    Attributes
+    ----------
+    parameters
+        The fields that it takes.
+    function
+        None once the study has been written out and read back.
+    keywords
+        The function's own spelling of each field.
+    source
+        Stored starts, which take the function's place.
+    guessed_units
+        Whether its simulations declare no units.
+    """
+
+    name: str
+    parameters: tuple[str, ...]
+    function: Callable[..., Any] | None = None
+    keywords: Mapping[str, str] = field(default_factory=dict)
+    source: Source | None = None
+    guessed_units: bool = False
+
+    def to_dict(self) -> dict[str, Any]:
+        """What a store remembers."""
+        return {"function": self.name, "parameters": list(self.parameters)}
+
+    @property
+    def has_starts(self) -> bool:
+        """Whether it can give starting states: from its function, or from where they are kept."""
+        return bool(self.function or self.source)
+
+    @property
+    def fields(self) -> dict[str, FieldInfo]:
+        """Its parameters as fields, which have no units and no limits."""
+        return {name: FieldInfo("1", name, "", -1e300, 1e300) for name in self.parameters}
+
+
+def read_setup(table: dict[str, Any]) -> dict[str, Any]:
+    """A study's table with its `Setup`, its bodies, and its fields under their stored names."""
+    given = table["setup"]
+    if isinstance(given, Mapping):
+        keys = read_table(given, ("function", "parameters"))
+        names = tuple(map(_field_name, keys.get("parameters", ())))
+        given = Setup(read_name(str(keys.get("function"))), names)
+    elif not isinstance(given, Setup):
+        if not callable(given):
+            raise InputError(
+                f"it is a Python function, given as Study(setup=function), not {shown(given)}. "
+                "A study file never runs code."
+            )
+        given = Setup(getattr(given, "__name__", type(given).__name__), (), given)
+    keywords = dict(given.keywords)
+
+    def rename(word: object) -> str:
+        keywords.setdefault(name := _field_name(word), str(word))
+        return name
+
+    scans = table.get("scan", ())
+    renamed = {
+        "system": _renamed("system", table.get("system", {}), rename),
+        "scan": [_renamed("scan", s, rename) for s in (scans if is_list(scans) else [scans])],
+    }
+    if given.function:
+        keywords = _as_the_function_spells(given.function, keywords)
+    setup = replace(given, parameters=tuple(sorted({*given.parameters, *keywords})))
+    return table | renamed | {"setup": replace(setup, keywords=keywords)}
+
+
+def _field_name(word: object) -> str:
+    if not re.fullmatch(r"[^\W\d]\w{0,63}", name := plain(word)):
+        raise InputError(f"{shown(word)} cannot be the name of a function's argument.")
+    return f"{name}_setup" if name in _TAKEN else name
+
+
+def _renamed(key: str, given: Any, rename: Callable[[object], str]) -> Any:
+    """Part of a study's table, with each field's name in it passed through ``rename``."""
+    given = given.to_dict({}) if isinstance(given, Scan) else given
+    if key in ("parameter", "parameters"):
+        return [rename(word) for word in given] if is_list(given) else rename(given)
+    if not isinstance(given, Mapping):
+        return given
+    if key in ("system", "along"):
+        return {rename(word): value for word, value in given.items()}
+    if key not in ("scan", "grid"):
+        return given
+    table = {plain(word): value for word, value in given.items()}
+    if key == "scan" and isinstance(table.get("parameter"), str):
+        table.setdefault("name", table["parameter"])
+    return {word: _renamed(word, value, rename) for word, value in table.items()}
+
+
+def _as_the_function_spells(function: Callable[..., Any], used: dict[str, str]) -> dict[str, str]:
+    try:
+        signature = inspect.signature(function)
+    except (TypeError, ValueError):
+        return used
+    own = list(signature.parameters)[1:]
+    keywords = {
+        name: word if word in own else next((w for w in own if _field_name(w) == name), word)
+        for name, word in used.items()
+    }
+    try:
+        signature.bind(0, **dict.fromkeys(keywords.values()))
+    except TypeError as error:
+        call = ", ".join(["seed", *(f"{word}=..." for word in keywords.values())])
+        raise InputError(
+            f"it is called as function({call}), but takes {signature} ({error}). Give each of "
+            "its arguments a default, a scan, or a value in system."
+        ) from None
+    return keywords
+
+
+def read_names(given: object) -> tuple[BodyTable, ...]:
+    """The ``body`` of a set-up study, which only names its bodies."""
+    tables: Any = given if is_list(given) else [given]
+    names = []
+    for entry in tables:
+        entry = entry.to_dict() if isinstance(entry, BodyTable) else entry
+        if isinstance(entry, Mapping) and set(entry) != {"name"}:
+            raise InputError("with setup, the function makes the bodies. List only their names.")
+        names.append(read_name(entry["name"] if isinstance(entry, Mapping) else entry))
+    return tuple(map(BodyTable, dict.fromkeys(names)))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SetupConfiguration(Configuration):
+    """A configuration whose systems come from a function, or from a store in its place."""
+
+    setup: Setup
+
+    @cached_property
+    def fields(self) -> dict[str, Field]:
+        """The function's arguments. NaN is one that is left at its default."""
+        given = self.given
+        return {name: self._of_no_body(name, "", given.get(name)) for name in self.listed}
+
+    def draw(self, seeds: ArrayLike) -> Arrays:
+        """The function's arguments for each seed."""
+        counters = as_seeds(seeds)
+        return {
+            name: drawn(counters, name, "", v)
+            if isinstance(v, Prior)
+            else np.full(len(counters), v)
+            for name, v in self.fields.items()
+        }
+
+    def particles(self, seeds: ArrayLike) -> Iterator[Particles]:
+        """Call the function for each seed."""
+        if self.setup.function is None:
+            raise InputError(
+                f"this study's systems come from the Python function {self.setup.name}, and a "
+                "study file holds no code. Resume it in the store that has its starting states, "
+                "or add runs with Study(setup=function) in Python."
+            )
+        values = {name: v for name, v in self.draw(seeds).items() if name in self.given}
+        for i, seed in enumerate(as_seeds(seeds).tolist()):
+            keywords = {
+                self.setup.keywords[name]: _plain_number(v[i]) for name, v in values.items()
+            }
+            arguments = ", ".join([str(seed), *(f"{k}={v}" for k, v in keywords.items())])
+            call = f"setup: {self.setup.name}({arguments})"
+            try:
+                sim = self.setup.function(seed, **keywords)
+            except Exception as error:
+                raise InputError(f"{call} raised {type(error).__name__}: {error}") from error
+            with at(call):
+                particles = read_simulation(sim, self.settings)
+            yield particles
+
+    def start(self, seeds: ArrayLike) -> Arrays:
+        """Each of `Study.start_fields`, on (seed, body). The systems follow from them alone."""
+        seeds = as_seeds(seeds).astype(np.int64)
+        if self.setup.source:
+            return dict(self.setup.source(self.parameter, self.value, seeds))
+        table = np.full((len(seeds), len(self.bodies), 8), np.nan)
+        for seed, row, found in zip(seeds, table, self.particles(seeds), strict=True):
+            row[self._columns(found, seed)] = np.column_stack(
+                [found.mass, found.radius, found.state]
+            )
+        return starting_states.tabulate(table[..., 0], table[..., 1], table[..., 2:])
+
+    def _columns(self, found: Particles, seed: int) -> list[int]:
+        columns = [self.hierarchy.column.get(name, -1) for name in found.names]
+        if -1 in columns:
+            raise InputError(
+                f"setup: seed {seed} has a body, {found.names[columns.index(-1)]}, that earlier "
+                "seeds do not. Name every body that can occur, with Study(body=[...])."
+            )
+        if columns[0] != 0:
+            raise InputError(
+                f"setup: the first particle of seed {seed} is {found.names[0]}, but it must "
+                f"always be {self.bodies[0]}."
+            )
+        return columns
+
+    def systems(self, seeds: ArrayLike) -> Systems:
+        """The initial conditions of each seed, in the engines' units."""
+        return starting_states.as_systems(self.start(seeds))
+
+
+def _plain_number(value: float) -> float:
+    """A whole number is passed as an int, so that it can count things."""
+    return int(value) if value.is_integer() and abs(value) < 2**31 else float(value)
+
+
+def try_function(
+    configurations: Sequence[SetupConfiguration], seeds: int, stated: Sequence[str]
+) -> tuple[tuple[BodyTable, ...], bool]:
+    """Try the function: the bodies that it makes, and whether its units had to be guessed."""
+    first = configurations[0]
+    found = list(first.particles([*range(min(seeds, _FIRST_SEEDS)), 0]))
+    if not found[0].same_as(found[-1]):
+        raise InputError(
+            f"setup: {first.setup.name} gave two different systems for seed 0. Draw from the "
+            "seed, as with rng = np.random.default_rng(seed), so that a run can be made again. "
+            'For REBOUND\'s own "uniform" angles, set sim.rand_seed = seed.'
+        )
+    varies = len({particles.names for particles in found}) > 1
+    each = max(min(seeds, _MOST_CALLS // len(configurations)), 1) if varies else 1
+    names = dict.fromkeys([*found[0].names[:1], *stated, *found[0].names])
+    for configuration in configurations[not varies :]:
+        for particles in configuration.particles(range(each)):
+            names |= dict.fromkeys(particles.names)
+            if len(names) > MAX_BODIES:
+                raise InputError(
+                    f"setup: its systems have over {MAX_BODIES:,} names between them. Give the "
+                    "particles the same names in every seed."
+                )
+    return tuple(map(BodyTable, names)), found[0].guessed_units

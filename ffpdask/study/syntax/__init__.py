@@ -1,0 +1,1 @@
+"""Reading a study's keys and tables, as people write them."""
