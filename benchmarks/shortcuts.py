@@ -13,7 +13,7 @@ from ensembles import Results, configure, print_header, print_row, simulate
 
 from ffpdask.constants import M_JUPITER, G
 from ffpdask.dynamics import start
-from ffpdask.dynamics.engines.base import EngineRuns
+from ffpdask.dynamics.engines.base import Runs
 from ffpdask.dynamics.state.results import elements, on_columns
 from ffpdask.variables import EarlyEnding, Outcome
 
@@ -55,14 +55,14 @@ def statistics(effort: float) -> None:
             print_row(name, len(seeds), label, *cells, f"{cost:.1f}×")
 
 
-def states(runs: EngineRuns) -> list[np.ndarray]:
+def states(runs: Runs) -> list[np.ndarray]:
     """gm, x and v of three-body runs, on (run, column)."""
     return [
         on_columns(runs.records, runs.bodies, runs.bodies[k], 3, np.nan) for k in ["gm", "x", "v"]
     ]
 
 
-def outer_orbit(runs: EngineRuns) -> dict[str, np.ndarray]:
+def outer_orbit(runs: Runs) -> dict[str, np.ndarray]:
     """The planet's orbit about the barycentre of the star and the giant, and its distance."""
     gm, x, v = states(runs)
     share = (gm[:, 1] / gm[:, :2].sum(axis=1))[:, None]
@@ -130,7 +130,7 @@ def settled(effort: float) -> None:
         print_row(name, len(stopped), stopped.sum(), wrong.sum(), f"{share:.0%}")
 
 
-def jacobi_constant(runs: EngineRuns) -> np.ndarray:
+def jacobi_constant(runs: Runs) -> np.ndarray:
     gm, x, v = states(runs)
     share = (gm[:, 1] / gm[:, :2].sum(axis=1))[:, None]
     place, velocity = x[:, 2] - share * x[:, 1], v[:, 2] - share * v[:, 1]

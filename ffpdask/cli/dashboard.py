@@ -5,6 +5,8 @@ from typing import Annotated
 
 import typer
 
+from ffpdask.cli.flags import option, switch
+
 
 def dashboard(
     store: Annotated[str, typer.Argument(help="The store, finished or still being written.")],
@@ -16,26 +18,23 @@ def dashboard(
         str, typer.Option(help="Any but a loopback address needs a password or --no-auth.")
     ] = "127.0.0.1",
     allow_origin: Annotated[
-        list[str] | None,
-        typer.Option(metavar="HOST[:PORT]", help="A further name for the browser's address bar."),
+        list[str] | None, option("HOST[:PORT]", "A further name for the browser's address bar.")
     ] = None,
     prefix: Annotated[
-        str, typer.Option(metavar="/PATH", help="Serve under this path, for a proxy that keeps it.")
+        str, option("/PATH", "Serve under this path, for a proxy that keeps it.")
     ] = "",
     password_file: Annotated[
         Path | None,
         typer.Option(help="A file with the password. Default: $FFPDASK_DASHBOARD_PASSWORD."),
     ] = None,
     no_auth: Annotated[
-        bool, typer.Option("--no-auth", help="Serve other machines without a password.")
+        bool, switch("--no-auth", "Serve other machines without a password.")
     ] = False,
     no_what_if: Annotated[
-        bool, typer.Option("--no-what-if", help="Leave out the panel that runs new systems.")
+        bool, switch("--no-what-if", "Leave out the panel that runs new systems.")
     ] = False,
-    wait: Annotated[
-        bool, typer.Option("--wait", help="Serve even if the store does not exist yet.")
-    ] = False,
-    show: Annotated[bool, typer.Option("--show", help="Open the page in a browser.")] = False,
+    wait: Annotated[bool, switch("--wait", "Serve even if the store does not exist yet.")] = False,
+    show: Annotated[bool, switch("--show", "Open the page in a browser.")] = False,
 ) -> None:
     """Explore a store in the browser, and follow it as it fills."""
     from ffpdask.views.dashboard import access

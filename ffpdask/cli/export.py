@@ -4,9 +4,8 @@ import sys
 from enum import StrEnum
 from typing import Annotated
 
-import typer
-
-from ffpdask.cli.summary import Store
+from ffpdask.cli import flags
+from ffpdask.cli.flags import choice, option, switch
 
 
 class Format(StrEnum):
@@ -19,23 +18,15 @@ class Format(StrEnum):
 
 
 def export(
-    store: Store,
-    output: Annotated[
-        str, typer.Option("--output", "-o", metavar="FILE", help="A file, or - for a pipe.")
-    ],
-    format: Annotated[
-        Format | None, typer.Option(case_sensitive=False, help="[default: by the file's ending]")
-    ] = None,
+    store: flags.Store,
+    output: Annotated[str, option("FILE", "A file, or - for a pipe.", "--output", "-o")],
+    format: Annotated[Format | None, choice("[default: by the file's ending]")] = None,
     variables: Annotated[
-        list[str] | None, typer.Option(metavar="A,B", help="Only these, such as v_inf,t_eject.")
+        list[str] | None, option("A,B", "Only these, such as v_inf,t_eject.")
     ] = None,
-    parameter: Annotated[str | None, typer.Option(metavar="NAME", help="Only this scan.")] = None,
-    per_body: Annotated[
-        bool, typer.Option("--per-body", help="A row for each body of each run.")
-    ] = False,
-    overwrite: Annotated[
-        bool, typer.Option("--overwrite", help="Replace the file if it exists.")
-    ] = False,
+    parameter: Annotated[str | None, option("NAME", "Only this scan.")] = None,
+    per_body: Annotated[bool, switch("--per-body", "A row for each body of each run.")] = False,
+    overwrite: flags.Overwrite = False,
 ) -> None:
     """Write a row for each finished run, as CSV, ECSV, FITS or Parquet. None is cut."""
     from ffpdask import export as tables

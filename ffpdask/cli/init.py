@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from ffpdask.cli.flags import option
 from ffpdask.errors import InputError
 
 # Listed from the folder, since importing the study package would slow every command.
@@ -18,10 +19,7 @@ def init(
     path: Annotated[
         Path, typer.Argument(help="The file to write, or - for standard output.")
     ] = Path("study.toml"),
-    preset: Annotated[
-        str | None,
-        typer.Option(metavar="NAME", help=f"Copy a preset: {', '.join(_PRESETS)}."),
-    ] = None,
+    preset: Annotated[str | None, option("NAME", f"Copy a preset: {', '.join(_PRESETS)}.")] = None,
 ) -> None:
     """Write a commented study file, or a copy of a preset. Nothing is overwritten."""
     from ffpdask.study import preset_names, preset_text

@@ -5,6 +5,8 @@ from typing import Annotated, Any
 
 import typer
 
+from ffpdask.cli import flags
+from ffpdask.cli.flags import option, read_study
 from ffpdask.errors import InputError
 
 kube = typer.Typer(
@@ -12,36 +14,25 @@ kube = typer.Typer(
 )
 
 
-def _option(metavar: str, help: str, *names: str, **more: Any) -> Any:
-    return typer.Option(*names, metavar=metavar, help=help, **more)
-
-
-_Study = Annotated[str, typer.Argument(metavar="STUDY", help="A study file, or a preset.")]
-_Seeds = Annotated[str | None, _option("N", "Seeds for each configuration.")]
-_Engine = Annotated[str | None, _option("E", "fast or ias15.")]
-_Retry = Annotated[bool, typer.Option("--retry-failed", help="Run those stored as failed again.")]
-_From = Annotated[
-    str | None, _option("OLD", "Carry on the runs of a store with a shorter t_max.", "--from")
-]
 _Image = Annotated[
-    str | None, _option("IMAGE", "From deploy/Dockerfile. [default: ffpdask:VERSION]", "--image")
+    str | None, option("IMAGE", "From deploy/Dockerfile. [default: ffpdask:VERSION]", "--image")
 ]
-_Namespace = Annotated[str | None, _option("NAME", "[default: kubectl's]", "--namespace", "-n")]
+_Namespace = Annotated[str | None, option("NAME", "[default: kubectl's]", "--namespace", "-n")]
 _Workers = Annotated[
-    int | None, _option("N", "Worker pods; with --max-workers, the fewest. [default: 4, or 0]")
+    int | None, option("N", "Worker pods; with --max-workers, the fewest. [default: 4, or 0]")
 ]
-_MaxWorkers = Annotated[int | None, _option("N", "Adapt the number of workers, up to this.")]
-_Cpu = Annotated[int | None, _option("N", "Cores for each worker. [default: 4]")]
-_Memory = Annotated[str | None, _option("SIZE", "Memory for each worker. [default: 2Gi]")]
-_Env = Annotated[list[str] | None, _option("NAME=VALUE", "A variable for every pod. Repeatable.")]
-_PullSecret = Annotated[str | None, _option("NAME", "The Secret for a private registry.")]
+_MaxWorkers = Annotated[int | None, option("N", "Adapt the number of workers, up to this.")]
+_Cpu = Annotated[int | None, option("N", "Cores for each worker. [default: 4]")]
+_Memory = Annotated[str | None, option("SIZE", "Memory for each worker. [default: 2Gi]")]
+_Env = Annotated[list[str] | None, option("NAME=VALUE", "A variable for every pod. Repeatable.")]
+_PullSecret = Annotated[str | None, option("NAME", "The Secret for a private registry.")]
 
 
 @kube.command()
 def run(
-    study: _Study,
+    study: flags.StudyFile,
     output: Annotated[
-        str, _option("STORE", "A path on this machine, or an s3:// URL.", "--output", "-o")
+        str, option("STORE", "A path on this machine, or an s3:// URL.", "--output", "-o")
     ],
     image: _Image = None,
     namespace: _Namespace = None,
@@ -52,13 +43,13 @@ def run(
     env: _Env = None,
     pull_secret: _PullSecret = None,
     attach: Annotated[
-        str | None, _option("NAME", "Use this DaskCluster, and leave it running.")
+        str | None, option("NAME", "Use this DaskCluster, and leave it running.")
     ] = None,
-    seeds: _Seeds = None,
-    engine: _Engine = None,
-    retry_failed: _Retry = False,
-    from_store: _From = None,
-    quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Show no progress.")] = False,
+    seeds: flags.Seeds = None,
+    engine: flags.Engine = None,
+    retry_failed: flags.RetryFailed = False,
+    from_store: flags.FromStore = None,
+    quiet: flags.Quiet = False,
 ) -> None:
     """Start a cluster, run a study on it from this machine, and delete the cluster.
 
@@ -81,7 +72,7 @@ def run(
     if attach is not None and options:
         flag = next(iter(options)).replace("_", "-")
         raise InputError(f"--{flag} describes a new cluster. Leave it out with --attach.")
-    loaded = _load(study, seeds, engine)
+    loaded = read_study(study, seeds, engine)
 
     def say(text: str) -> None:
         if not quiet:
@@ -113,16 +104,16 @@ def run(
 
 @kube.command()
 def manifest(
-    study: _Study,
+    study: flags.StudyFile,
     output: Annotated[
         str | None,
-        _option(
+        option(
             "STORE", "A path on the volume, or an s3:// URL. [default: NAME.zarr]", "--output", "-o"
         ),
     ] = None,
     image: _Image = None,
     name: Annotated[
-        str | None, _option("NAME", "The job's name. [default: ffpdask-STUDY]", "--name")
+        str | None, option("NAME", "The job's name. [default: ffpdask-STUDY]", "--name")
     ] = None,
     namespace: _Namespace = None,
     workers: _Workers = None,
@@ -132,18 +123,18 @@ def manifest(
     env: _Env = None,
     pull_secret: _PullSecret = None,
     volume: Annotated[
-        str | None, _option("CLAIM", "The volume for a path. [default: ffpdask-results]")
+        str | None, option("CLAIM", "The volume for a path. [default: ffpdask-results]")
     ] = None,
     create_volume: Annotated[
-        str | None, _option("SIZE", "Include that claim. `kubectl delete -f` then deletes it too.")
+        str | None, option("SIZE", "Include that claim. `kubectl delete -f` then deletes it too.")
     ] = None,
     secret: Annotated[
-        str | None, _option("NAME", "The Secret with the keys for S3. [default: ffpdask-s3]")
+        str | None, option("NAME", "The Secret with the keys for S3. [default: ffpdask-s3]")
     ] = None,
-    seeds: _Seeds = None,
-    engine: _Engine = None,
-    retry_failed: _Retry = False,
-    from_store: _From = None,
+    seeds: flags.Seeds = None,
+    engine: flags.Engine = None,
+    retry_failed: flags.RetryFailed = False,
+    from_store: flags.FromStore = None,
 ) -> None:
     """Print a DaskJob that runs a study inside the cluster, without this machine.
 
@@ -152,7 +143,7 @@ def manifest(
     from ffpdask.kube import job
 
     text = job.manifest(
-        _load(study, seeds, engine),
+        read_study(study, seeds, engine),
         output,
         name=job.name_after(study) if name is None else name,
         namespace=namespace,
@@ -169,15 +160,6 @@ def manifest(
         **_given(cpu=cpu, memory=memory),
     )
     print(text, end="")
-
-
-def _load(study: str, seeds: Any, engine: str | None) -> Any:
-    from ffpdask.study import load_study
-
-    loaded = load_study(study, seeds=seeds, engine=engine)
-    for catalogue in loaded.catalogues:
-        print(catalogue, file=sys.stderr)
-    return loaded
 
 
 def _given(**options: Any) -> dict[str, Any]:

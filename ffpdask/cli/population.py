@@ -3,20 +3,10 @@
 import re
 import sys
 from enum import StrEnum
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
-import typer
-
-from ffpdask.cli.summary import (
-    AllFinished,
-    Body,
-    EnergyCut,
-    Format,
-    Name,
-    Store,
-    cut_options,
-    open_body,
-)
+from ffpdask.cli import flags
+from ffpdask.cli.flags import Format, choice, cut_options, open_body, option, quantity
 from ffpdask.errors import InputError
 
 if TYPE_CHECKING:
@@ -29,11 +19,6 @@ class Curve(StrEnum):
     V_INF = "v_inf"
     T_E = "t_e"
     MASS = "mass"
-
-
-def option(metavar: str, help: str) -> Any:
-    """A flag with the name of its value."""
-    return typer.Option(metavar=metavar, help=help)
 
 
 ScanOption = Annotated[
@@ -53,13 +38,11 @@ FSystem = Annotated[
     float | None, option("X", "Fraction of stars with such a system, in place of those two.")
 ]
 Wide = Annotated[str, option("AU", "A bound planet passes for free this far from its host.")]
-Layout = Annotated[
-    Format, typer.Option(case_sensitive=False, help="csv and json hold every digit.")
-]
+Layout = Annotated[Format, choice("csv and json hold every digit.")]
 
 
 def population(
-    store: Store,
+    store: flags.Store,
     scan: ScanOption = None,
     prior: Priors = None,
     value: Value = None,
@@ -95,16 +78,13 @@ def population(
     latitude: Annotated[float | None, option("DEG", "Default: -2.39.")] = None,
     curve: Annotated[
         Curve | None,
-        typer.Option(
-            case_sensitive=False,
-            help="Print P(v_inf), the event rates by t_E or the mass function, not the figures.",
-        ),
+        choice("Print P(v_inf), the event rates by t_E or the mass function, not the figures."),
     ] = None,
     format: Layout = Format.TABLE,
-    body: Body = None,
-    name: Name = None,
-    energy_cut: EnergyCut = None,
-    all_finished: AllFinished = False,
+    body: flags.Body = None,
+    name: flags.Name = None,
+    energy_cut: flags.EnergyCut = None,
+    all_finished: flags.AllFinished = False,
 ) -> None:
     """Estimate the Galaxy's ejected planets: density, dispersion, tail and microlensing."""
     from ffpdask.population import Assumptions, estimate, weigh
@@ -148,15 +128,6 @@ def population(
     print_result(result, curve, format, ["scan", "basis"], notes)
 
 
-def quantity(flag: str, text: str, unit: str) -> float:
-    """A flag's number in ``unit``, which is its own unless it names another."""
-    from ffpdask.reading.checks import at
-    from ffpdask.reading.unit_parser import read_quantity
-
-    with at(flag):
-        return read_quantity(text, unit)
-
-
 def read_priors(texts: list[str]) -> str | dict[str, str] | None:
     """One bare prior, or priors by field."""
     named = [re.fullmatch(r"\s*(\w+)\s*=(.*)", text) for text in texts]
@@ -176,7 +147,7 @@ def print_result(
 ) -> None:
     """Print the figures or a curve. In csv and json, each row carries the attributes ``labels``."""
     from ffpdask import formatting
-    from ffpdask.cli.summary_table import print_notes
+    from ffpdask.cli.terminal.summary_table import print_notes
     from ffpdask.population.listing import curves, footnotes, headline, table
 
     rows = curves(result, str(curve)) if curve else table(result)

@@ -3,40 +3,30 @@
 import sys
 from typing import Annotated, Any
 
-import typer
-
-from ffpdask.cli.summary import Body, EnergyCut, Format, Store, cut_options
+from ffpdask.cli import flags
+from ffpdask.cli.flags import Format, choice, cut_options, open_body, option
 from ffpdask.errors import InputError
 
 
-def _field(help: str) -> Any:
-    return typer.Option(metavar="X", help=help, show_default=False)
-
-
 def predict(
-    m_star: Annotated[str | None, _field("Solar masses. [default: 1]")] = None,
-    m_giant: Annotated[str | None, _field("Jupiter masses. [default: 10]")] = None,
-    a_giant: Annotated[str | None, _field("In au. [default: 5.2]")] = None,
+    m_star: Annotated[str | None, option("X", "Solar masses. [default: 1]")] = None,
+    m_giant: Annotated[str | None, option("X", "Jupiter masses. [default: 10]")] = None,
+    a_giant: Annotated[str | None, option("X", "In au. [default: 5.2]")] = None,
     a_ratio: Annotated[
-        str | None, _field("The planet's axis over the giant's. [default: 0.9]")
+        str | None, option("X", "The planet's axis over the giant's. [default: 0.9]")
     ] = None,
-    e_giant: Annotated[str | None, _field("The giant's eccentricity. [default: 0]")] = None,
-    e_planet: Annotated[str | None, _field("The planet's eccentricity. [default: 0]")] = None,
-    t_max: Annotated[str | None, _field("Years for an ejection. [default: 1 Myr]")] = None,
+    e_giant: Annotated[str | None, option("X", "The giant's eccentricity. [default: 0]")] = None,
+    e_planet: Annotated[str | None, option("X", "The planet's eccentricity. [default: 0]")] = None,
+    t_max: Annotated[str | None, option("X", "Years for an ejection. [default: 1 Myr]")] = None,
     above: Annotated[
-        list[str] | None, _field("Also give the shares faster than this, in km/s. Repeatable.")
+        list[str] | None, option("X", "Also give the shares faster than this, in km/s. Repeatable.")
     ] = None,
-    samples: Annotated[
-        int | None, typer.Option(metavar="N", min=1, help="Print N random ejections, as CSV.")
-    ] = None,
-    seed: Annotated[int, typer.Option(metavar="N", min=0, help="For the samples.")] = 0,
-    format: Annotated[Format, typer.Option(case_sensitive=False)] = Format.TABLE,
-    emulator: Annotated[
-        str | None, typer.Option(metavar="FILE", help="Use a file of `ffpdask emulate`.")
-    ] = None,
+    samples: Annotated[int | None, option("N", "Print N random ejections, as CSV.", min=1)] = None,
+    seed: Annotated[int, option("N", "For the samples.", min=0)] = 0,
+    format: Annotated[Format, choice()] = Format.TABLE,
+    emulator: Annotated[str | None, option("FILE", "Use a file of `ffpdask emulate`.")] = None,
     others: Annotated[
-        list[str] | None,
-        typer.Option("--set", metavar="FIELD=X", help="Another field of that file. Repeatable."),
+        list[str] | None, option("FIELD=X", "Another field of that file. Repeatable.", "--set")
     ] = None,
 ) -> None:
     """Predict a giant's ejections at once, without simulating.
@@ -83,28 +73,22 @@ def predict(
 
 
 def emulate(
-    store: Store,
-    output: Annotated[
-        str, typer.Option("--output", "-o", metavar="FILE", help="Where to save it, as .npz.")
-    ],
+    store: flags.Store,
+    output: Annotated[str, option("FILE", "Where to save it, as .npz.", "--output", "-o")],
     fields: Annotated[
-        list[str] | None,
-        typer.Option(metavar="A,B", help="Its inputs. [default: all that vary, but for phases]"),
+        list[str] | None, option("A,B", "Its inputs. [default: all that vary, but for phases]")
     ] = None,
-    body: Body = None,
-    energy_cut: EnergyCut = None,
+    body: flags.Body = None,
+    energy_cut: flags.EnergyCut = None,
     max_runs: Annotated[
-        int, typer.Option(metavar="N", min=1, help="Fit to the first seeds, N runs in all.")
+        int, option("N", "Fit to the first seeds, N runs in all.", min=1)
     ] = 500_000,
-    overwrite: Annotated[
-        bool, typer.Option("--overwrite", help="Replace the file if it exists.")
-    ] = False,
+    overwrite: flags.Overwrite = False,
 ) -> None:
     """Fit a smooth model to a store, for predict --emulator, and print its errors."""
-    from ffpdask.cli.summary import open_body
-    from ffpdask.emulator.files import destination
+    from ffpdask.output_files import destination
 
-    destination(output, overwrite)
+    destination(output, overwrite, "emulator.npz")
     names = " ".join(fields or ()).replace(",", " ").split()
     ds = open_body(store, body, None)
     print("Fitting. This takes seconds, or minutes for each million runs.", file=sys.stderr)

@@ -3,9 +3,8 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-import typer
-
-from ffpdask.cli.summary import Store
+from ffpdask.cli import flags
+from ffpdask.cli.flags import option
 from ffpdask.errors import InputError
 
 if TYPE_CHECKING:
@@ -16,22 +15,16 @@ _COLUMNS = {"a": "a (au)", "e": "e", "inc": "inc (deg)", "energy": "E (km2/s2)",
 
 
 def replay(
-    store: Store,
-    seed: Annotated[int, typer.Option(metavar="S", help="The run's seed.")],
-    parameter: Annotated[
-        str | None, typer.Option(metavar="P", help="The scan, if the store has several.")
-    ] = None,
-    value: Annotated[float | None, typer.Option(metavar="V", help="The scan's value.")] = None,
-    figure: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Draw it: .png, .pdf, .svg or .html.")
-    ] = None,
+    store: flags.Store,
+    seed: Annotated[int, option("S", "The run's seed.")],
+    parameter: Annotated[str | None, option("P", "The scan, if the store has several.")] = None,
+    value: Annotated[float | None, option("V", "The scan's value.")] = None,
+    figure: Annotated[Path | None, option("FILE", "Draw it: .png, .pdf, .svg or .html.")] = None,
     output: Annotated[
-        Path | None,
-        typer.Option("--output", "-o", metavar="FILE", help="Save the history: .csv or .zarr."),
+        Path | None, option("FILE", "Save the history: .csv or .zarr.", "--output", "-o")
     ] = None,
     body: Annotated[
-        str | None,
-        typer.Option(metavar="NAME", help="The body to follow; by default, the first to leave."),
+        str | None, option("NAME", "The body to follow; by default, the first to leave.")
     ] = None,
 ) -> None:
     """Run one stored seed again, and show, draw or save its history."""

@@ -4,26 +4,21 @@ import sys
 from pathlib import Path
 from typing import Annotated, Any
 
-import typer
-
-from ffpdask.cli.summary import AllFinished, Body, EnergyCut, Name, Store, cut_options, open_body
+from ffpdask.cli import flags
+from ffpdask.cli.flags import cut_options, open_body, option
 
 
 def report(
-    store: Store,
-    output: Annotated[
-        Path, typer.Option("--output", "-o", metavar="DIR", help="The folder to write in.")
-    ],
+    store: flags.Store,
+    output: Annotated[Path, option("DIR", "The folder to write in.", "--output", "-o")],
     compare: Annotated[
-        str | None, typer.Option(metavar="STORE", help="A second store, to set beside this one.")
+        str | None, option("STORE", "A second store, to set beside this one.")
     ] = None,
-    body: Body = None,
-    name: Name = None,
-    energy_cut: EnergyCut = None,
-    all_finished: AllFinished = False,
-    bootstrap: Annotated[
-        int, typer.Option(metavar="N", help="Samples for each tail's test; 0 skips it.")
-    ] = 200,
+    body: flags.Body = None,
+    name: flags.Name = None,
+    energy_cut: flags.EnergyCut = None,
+    all_finished: flags.AllFinished = False,
+    bootstrap: Annotated[int, option("N", "Samples for each tail's test; 0 skips it.")] = 200,
 ) -> None:
     """Write a web page, PDF and PNG figures, and CSV and LaTeX tables."""
     ds = open_body(store, body, name)
@@ -31,7 +26,7 @@ def report(
     options: dict[str, Any] = cut_options(energy_cut) | {"all_finished": all_finished}
 
     from ffpdask.analysis.notes import is_urgent, notes
-    from ffpdask.cli.summary_table import print_notes
+    from ffpdask.cli.terminal.summary_table import print_notes
     from ffpdask.formatting import printable
     from ffpdask.views.report import write_report
 

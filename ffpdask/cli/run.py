@@ -7,42 +7,31 @@ from typing import Annotated, Any
 
 import typer
 
+from ffpdask.cli import flags
+from ffpdask.cli.flags import option, read_study, switch
 from ffpdask.errors import InputError
 
 
 def run(
-    study: Annotated[
-        str, typer.Argument(metavar="STUDY", help="A study file, or a preset such as demo.")
-    ],
-    output: Annotated[
-        str, typer.Option("--output", "-o", metavar="STORE", help="A path or an s3:// URL.")
-    ],
-    seeds: Annotated[
-        str | None, typer.Option(metavar="N", help="Seeds for each configuration.")
-    ] = None,
-    engine: Annotated[str | None, typer.Option(metavar="E", help="fast or ias15.")] = None,
-    from_store: Annotated[
-        str | None,
-        typer.Option(
-            "--from", metavar="OLD", help="Carry on the runs of a store with a shorter t_max."
-        ),
-    ] = None,
+    study: flags.StudyFile,
+    output: Annotated[str, option("STORE", "A path or an s3:// URL.", "--output", "-o")],
+    seeds: flags.Seeds = None,
+    engine: flags.Engine = None,
+    from_store: flags.FromStore = None,
     workers: Annotated[
-        int | None, typer.Option(metavar="N", help="Cores to use on this machine. [default: all]")
+        int | None, option("N", "Cores to use on this machine. [default: all]")
     ] = None,
     scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's cluster.")
+        str | None, option("ADDRESS", "Run on this Dask scheduler's cluster.")
     ] = None,
     processes: Annotated[
-        bool, typer.Option("--processes", help="Make local workers processes instead of threads.")
+        bool, switch("--processes", "Make local workers processes instead of threads.")
     ] = False,
     batch_size: Annotated[
-        int | None, typer.Option(metavar="N", help="Runs in one task. [default: a second's worth]")
+        int | None, option("N", "Runs in one task. [default: a second's worth]")
     ] = None,
-    retry_failed: Annotated[
-        bool, typer.Option("--retry-failed", help="Run those stored as failed again.")
-    ] = False,
-    quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Show no progress.")] = False,
+    retry_failed: flags.RetryFailed = False,
+    quiet: flags.Quiet = False,
     starts: Annotated[Path | None, typer.Option(hidden=True)] = None,  # for `kube.manifest`
 ) -> None:
     """Simulate, resume or extend a study, and print its summary.
@@ -54,11 +43,8 @@ def run(
     from ffpdask.cli.summary import print_summary
     from ffpdask.cluster.campaign import sigterm_as_exit
     from ffpdask.cluster.clients import check_cluster, local_client
-    from ffpdask.study import load_study
 
-    loaded = load_study(study, seeds=seeds, engine=engine)  # type: ignore[arg-type]
-    for catalogue in loaded.catalogues:
-        print(catalogue, file=sys.stderr)
+    loaded = read_study(study, seeds, engine)
     if starts is not None:
         from ffpdask.kube.starting_states import with_files
 

@@ -6,9 +6,8 @@ from collections.abc import Iterator
 from enum import StrEnum
 from typing import Annotated, Any
 
-import typer
-
-from ffpdask.cli.summary import Store
+from ffpdask.cli import flags
+from ffpdask.cli.flags import choice
 
 _MOST_ROWS = 100
 _MOST_REASONS = 10
@@ -23,10 +22,8 @@ class Format(StrEnum):
 
 
 def status(
-    store: Store,
-    format: Annotated[
-        Format, typer.Option(case_sensitive=False, help="json lists every configuration.")
-    ] = Format.TABLE,
+    store: flags.Store,
+    format: Annotated[Format, choice("json lists every configuration.")] = Format.TABLE,
 ) -> None:
     """Show a store's progress, its writer and any failed runs. Safe while it is written."""
     from ffpdask.formatting import printable

@@ -1,96 +1,40 @@
 """``ffpdask summary``: a row for each configuration."""
 
 import sys
-from enum import StrEnum
 from typing import TYPE_CHECKING, Annotated, Any
 
-import typer
+from ffpdask.cli import flags
+from ffpdask.cli.flags import Format, choice, cut_options, open_body, option, switch
 
 if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
-Store = Annotated[str, typer.Argument(metavar="STORE", help="The store's path or URL.")]
-Body = Annotated[
-    str | None,
-    typer.Option(
-        metavar="NAME",
-        help="Follow one body, not the first to leave; or pool some: all, planets, moons, p1,p2.",
-    ),
-]
-Name = Annotated[
-    str | None,
-    typer.Option(
-        "--name", metavar="NAME", help='Only the configuration of this name, such as "47 UMa b".'
-    ),
-]
-EnergyCut = Annotated[
-    float | None,
-    typer.Option(
-        metavar="X",
-        help="Leave out runs with a larger energy error; inf keeps all. [default: by the method]",
-    ),
-]
-AllFinished = Annotated[
-    bool,
-    typer.Option(
-        "--all-finished",
-        help="In an unfinished configuration, use every finished run. Favours quick ejections.",
-    ),
-]
-
-
-class Format(StrEnum):
-    """How a summary is written."""
-
-    TABLE = "table"
-    CSV = "csv"
-    JSON = "json"
-
 
 def summary(
-    store: Store,
-    format: Annotated[
-        Format, typer.Option(case_sensitive=False, help="csv and json hold every column.")
-    ] = Format.TABLE,
-    body: Body = None,
-    name: Name = None,
-    energy_cut: EnergyCut = None,
+    store: flags.Store,
+    format: Annotated[Format, choice("csv and json hold every column.")] = Format.TABLE,
+    body: flags.Body = None,
+    name: flags.Name = None,
+    energy_cut: flags.EnergyCut = None,
     planet_cut: Annotated[
-        float | None, typer.Option(metavar="X", help="The same for the error of any one body.")
+        float | None, option("X", "The same for the error of any one body.")
     ] = None,
-    all_finished: AllFinished = False,
+    all_finished: flags.AllFinished = False,
     remains: Annotated[
-        bool, typer.Option("--remains", help="Add what remains. [default: beyond three bodies]")
+        bool, switch("--remains", "Add what remains. [default: beyond three bodies]")
     ] = False,
     beyond: Annotated[
-        str | None,
-        typer.Option(metavar="AU", help="Add the share of survivors with a wider orbit."),
+        str | None, option("AU", "Add the share of survivors with a wider orbit.")
     ] = None,
     fates: Annotated[
-        bool, typer.Option("--fates", help="Give each body's fates instead, a row each.")
+        bool, switch("--fates", "Give each body's fates instead, a row each.")
     ] = False,
 ) -> None:
     """Print each configuration's outcomes, speeds and times, with errors."""
     ds = open_body(store, body, name)
     options = cut_options(energy_cut, planet_cut) | {"all_finished": all_finished}
     print_summary(ds, format, remains=remains, beyond=beyond, fates=fates, **options)
-
-
-def cut_options(energy_cut: float | None, planet_cut: float | None = None) -> dict[str, Any]:
-    """The keywords of ``ds.ffp`` for these flags. One that was not given keeps its default."""
-    limits = {"energy_cut": energy_cut, "planet_cut": planet_cut}
-    return {name: limit for name, limit in limits.items() if limit is not None}
-
-
-def open_body(store: str, body: str | None, name: str | None = None) -> "xr.Dataset":
-    """Open a store, and select the body and the configuration if they are named."""
-    from ffpdask.samples.selection import named, select_body
-    from ffpdask.store import open_store
-
-    ds = open_store(store, dask=body is not None)
-    ds = ds if name is None else named(ds, name)
-    return ds if body is None else select_body(ds, body)
 
 
 def print_summary(
@@ -105,7 +49,7 @@ def print_summary(
     """Write the summary to standard output, and its warnings to standard error."""
     from ffpdask import formatting
     from ffpdask.analysis.notes import is_urgent, notes, overview
-    from ffpdask.cli.summary_table import print_fates, print_notes, print_tables
+    from ffpdask.cli.terminal.summary_table import print_fates, print_notes, print_tables
     from ffpdask.samples.run_settings import shared_attrs
 
     options["warn"] = False

@@ -5,6 +5,8 @@ from typing import Annotated
 
 import typer
 
+from ffpdask.cli import flags
+from ffpdask.cli.flags import Format, choice, cut_options, open_body, option, quantity, switch
 from ffpdask.cli.population import (
     FCompanion,
     FGiant,
@@ -14,12 +16,9 @@ from ffpdask.cli.population import (
     ScanOption,
     Value,
     Wide,
-    option,
     print_result,
-    quantity,
     read_priors,
 )
-from ffpdask.cli.summary import AllFinished, Body, EnergyCut, Format, Name, cut_options, open_body
 from ffpdask.errors import InputError
 
 _OF_A_STORE = (
@@ -59,13 +58,10 @@ def survey_yield(
     stellar_events: Annotated[
         float | None, option("N", "Scale the Galaxy to this many stellar events in the survey.")
     ] = None,
-    curve: Annotated[
-        Curve | None,
-        typer.Option(case_sensitive=False, help="Print detections per dex, not the figures."),
-    ] = None,
+    curve: Annotated[Curve | None, choice("Print detections per dex, not the figures.")] = None,
     format: Layout = Format.TABLE,
     print_survey: Annotated[
-        bool, typer.Option("--print-survey", help="Print a preset survey's file, to edit.")
+        bool, switch("--print-survey", "Print a preset survey's file, to edit.")
     ] = False,
     scan: ScanOption = None,
     prior: Priors = None,
@@ -74,10 +70,10 @@ def survey_yield(
     f_companion: FCompanion = 0.5,
     f_system: FSystem = None,
     wide: Wide = "10",
-    body: Body = None,
-    name: Name = None,
-    energy_cut: EnergyCut = None,
-    all_finished: AllFinished = False,
+    body: flags.Body = None,
+    name: flags.Name = None,
+    energy_cut: flags.EnergyCut = None,
+    all_finished: flags.AllFinished = False,
 ) -> None:
     """Count the free-floating planets that Roman, or a survey of your own, would detect."""
     from ffpdask import population

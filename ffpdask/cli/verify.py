@@ -5,16 +5,16 @@ from typing import Annotated
 
 import typer
 
-from ffpdask.cli.summary import Store
+from ffpdask.cli import flags
+from ffpdask.cli.flags import switch
 
 _MOST_SHOWN = 50
 
 
 def verify(
-    store: Store,
+    store: flags.Store,
     repair: Annotated[
-        bool,
-        typer.Option("--repair", help="Mend the store, and set damaged runs back to pending."),
+        bool, switch("--repair", "Mend the store, and set damaged runs back to pending.")
     ] = False,
 ) -> None:
     """Check every file of a store. Exits with 1 if it finds damage and leaves it."""

@@ -8,7 +8,8 @@ import numpy as np
 from ffpdask import dynamics
 from ffpdask.cluster.pieces import Paused
 from ffpdask.cluster.plan import Plan
-from ffpdask.dynamics import EngineSettings, Runs
+from ffpdask.dynamics import EngineSettings
+from ffpdask.dynamics.engines.base import Runs
 from ffpdask.errors import FfpdaskError
 from ffpdask.store import checkpoints
 from ffpdask.store.checkpoints import Bundle, StateWriter

@@ -6,7 +6,8 @@ from typing import Self
 
 import numpy as np
 
-from ffpdask.dynamics import Runs, Systems
+from ffpdask.dynamics import Systems
+from ffpdask.dynamics.engines.base import Runs
 from ffpdask.study import Configuration
 from ffpdask.study.rebound.setup_function import SetupConfiguration
 

@@ -8,14 +8,13 @@ from ffpdask.dynamics.interface import (
     MAX_MASSIVE,
     STATE_FORMAT,
     EngineSettings,
-    Runs,
     Systems,
 )
 
 if TYPE_CHECKING:
     import numpy as np
 
-    from ffpdask.dynamics.engines.base import EngineRuns
+    from ffpdask.dynamics.engines.base import Runs
     from ffpdask.dynamics.state.starting_orbits import StartingOrbits
 
 __all__ = [
@@ -23,7 +22,6 @@ __all__ = [
     "MAX_MASSIVE",
     "STATE_FORMAT",
     "EngineSettings",
-    "Runs",
     "Systems",
     "lanes",
     "restore",
@@ -32,7 +30,7 @@ __all__ = [
 ]
 
 
-def engine(name: str) -> "type[EngineRuns]":
+def engine(name: str) -> "type[Runs]":
     """An engine's class. It is imported only now, since numba and REBOUND are slow to load."""
     if name == "ias15":
         from ffpdask.dynamics.engines.ias15 import Ias15Runs
@@ -43,12 +41,12 @@ def engine(name: str) -> "type[EngineRuns]":
     return FastRuns
 
 
-def start(systems: Systems, settings: EngineSettings) -> "EngineRuns":
+def start(systems: Systems, settings: EngineSettings) -> "Runs":
     """Set systems up at time zero, on the engine that the settings name."""
     return engine(settings.engine).begin(systems, settings)
 
 
-def restore(arrays: "Mapping[str, np.ndarray]", settings: EngineSettings) -> "EngineRuns":
+def restore(arrays: "Mapping[str, np.ndarray]", settings: EngineSettings) -> "Runs":
     """The runs that `Runs.to_arrays` described."""
     return engine(settings.engine).from_arrays(arrays, settings)
 

@@ -6,11 +6,11 @@ import numpy as np
 
 from ffpdask.constants import KM_S, G
 from ffpdask.dynamics import start
-from ffpdask.dynamics.engines.base import EngineRuns
+from ffpdask.dynamics.engines.base import Runs
 from ffpdask.dynamics.engines.start import new_records
 from ffpdask.dynamics.interface import EngineSettings, Systems
 from ffpdask.dynamics.state.records import NONE, stretches
-from ffpdask.dynamics.state.results import on_columns, orbits
+from ffpdask.dynamics.state.results import lend_the_stars_orbit, on_columns, orbits
 from ffpdask.variables import Roster
 
 MOST_ENCOUNTERS = 20_000
@@ -59,11 +59,11 @@ def follow(system: Systems, settings: EngineSettings, samples: int) -> History:
     return History(results, time[seen], tracks, met["t_closest"], met["r_closest"])
 
 
-def _stop_often(run: EngineRuns, wanted: int) -> EngineRuns:
+def _stop_often(run: Runs, wanted: int) -> Runs:
     """One record at every encounter and loss, at its end, and up to twice ``wanted`` times more."""
     record, whole = run.records[0], np.arange(1)
     events, stride, number = [(0, run.take(whole))], 1, 0
-    regular: list[tuple[int, EngineRuns]] = []
+    regular: list[tuple[int, Runs]] = []
     while not record["done"]:
         before = record["n_encounters"], record["n"]
         record["watched"] = before[0] < MOST_ENCOUNTERS
@@ -77,7 +77,7 @@ def _stop_often(run: EngineRuns, wanted: int) -> EngineRuns:
     return type(run).concat([stop for _, stop in sorted(events + regular, key=lambda s: s[0])])
 
 
-def _sample(stops: EngineRuns, time: np.ndarray, state: np.ndarray) -> None:
+def _sample(stops: Runs, time: np.ndarray, state: np.ndarray) -> None:
     """Fill in one record's gm, x and v at the times that it lasts to.
 
     Between stops they come from a copy of the stop before, which lands there as on ``t_max``.
@@ -136,12 +136,8 @@ def _orbits(
     tracks = {
         k: on_columns(runs, bodies, track, gm.shape[1], np.nan) for k, track in tracks.items()
     }
-    if settings.roster.short:  # The star is not listed: its orbit stands on its host.
-        for row in np.flatnonzero(np.isfinite(tracks["host"][:, 0])):
-            heavier = int(tracks["host"][row, 0])
-            if np.isnan(tracks["host"][row, heavier]):
-                for name, track in tracks.items():
-                    track[row, heavier] = 0 if name == "host" else track[row, 0]
+    if settings.roster.short:
+        lend_the_stars_orbit(tracks, [*tracks.keys() - {"host"}], np.isfinite(tracks["host"][:, 0]))
     return tracks
 
 

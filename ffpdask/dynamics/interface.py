@@ -1,6 +1,5 @@
-"""What goes into an engine, and what every engine offers."""
+"""What goes into an engine."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
 from typing import Literal, Self
@@ -88,61 +87,3 @@ class Systems:
     def concat(cls, parts: Sequence[Self]) -> Self:
         """Join systems that have the same columns, in order."""
         return cls(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(cls)))
-
-
-class Runs(ABC):
-    """Runs in progress. They can be pickled, split and regrouped without changing any result."""
-
-    settings: EngineSettings
-
-    @abstractmethod
-    def __len__(self) -> int: ...
-
-    @property
-    @abstractmethod
-    def done(self) -> np.ndarray:
-        """Whether each run has ended."""
-
-    @property
-    @abstractmethod
-    def time(self) -> np.ndarray:
-        """The years that each run has reached."""
-
-    @property
-    @abstractmethod
-    def steps(self) -> np.ndarray:
-        """The steps that each run has taken."""
-
-    @property
-    @abstractmethod
-    def open_ended(self) -> np.ndarray:
-        """Whether each run ended only because ``t_max`` came."""
-
-    @abstractmethod
-    def extended(self, settings: EngineSettings) -> Self:
-        """A copy in which the open-ended runs carry on to a later ``settings.t_max``."""
-
-    @abstractmethod
-    def to_arrays(self) -> dict[str, np.ndarray]:
-        """The whole state as plain arrays, for `restore`."""
-
-    @abstractmethod
-    def advance(self, seconds: float = np.inf, *, min_live: int = 1) -> None:
-        """Integrate in place, without the GIL, until every run ends or the time is up.
-
-        It also returns once fewer than ``min_live`` runs are unfinished, so that the caller can
-        regroup them with others instead of leaving lanes idle.
-        """
-
-    @abstractmethod
-    def take(self, index: np.ndarray) -> Self:
-        """A copy of the runs that a mask or an array of positions selects."""
-
-    @classmethod
-    @abstractmethod
-    def concat(cls, parts: Sequence[Self]) -> Self:
-        """Join runs that have the same settings and number of bodies, in order."""
-
-    @abstractmethod
-    def results(self) -> dict[str, np.ndarray]:
-        """Each of ``variables.stored_variables``, a row a run. Unfinished runs are pending."""

@@ -4,7 +4,6 @@ import json
 import os
 import zipfile
 import zlib
-from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -17,6 +16,7 @@ from ffpdask.emulator.model import Model
 from ffpdask.emulator.regions import Region
 from ffpdask.emulator.space import Space
 from ffpdask.errors import InputError
+from ffpdask.output_files import destination, written_whole
 
 FORMAT, VERSION = "ffpdask emulator", 2
 MAX_BYTES = 200_000_000
@@ -27,21 +27,10 @@ _NETWORKS = ("fates", "kicks")
 _PLAIN = ("centre", "spread", "offsets")
 
 
-def destination(name: str | os.PathLike[str], overwrite: bool) -> Path:
-    """A path that may be written."""
-    if "://" in str(name):
-        raise InputError(f"{name} is a URL. Save an emulator to a file on this machine.")
-    path = Path(name).expanduser()
-    if path.is_dir():
-        raise InputError(f"{path} is a folder. Give a file's name, such as emulator.npz.")
-    if os.path.lexists(path) and not (overwrite and path.is_file()):
-        raise InputError(f"{path} already exists. Give another name, or ask to overwrite it.")
-    return path
-
-
 def write(name: str | os.PathLike[str], parts: Parts, overwrite: bool) -> None:
     """Write the file, whole or not at all."""
-    path, (model, coverage, errors, made_from) = destination(name, overwrite), parts
+    path = destination(name, overwrite, "emulator.npz")
+    model, coverage, errors, made_from = parts
     header = {
         "format": FORMAT,
         "version": VERSION,
@@ -60,17 +49,8 @@ def write(name: str | os.PathLike[str], parts: Parts, overwrite: bool) -> None:
             arrays[f"{key}_{index}"] = np.stack(layers)
     for index, region in enumerate(coverage.regions):
         arrays[f"region_{index}"] = np.column_stack([region.normals, region.bounds])
-    partial = path.with_name(f".ffpdask-{os.getpid()}.partial")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with partial.open("wb") as out:
-            np.savez_compressed(out, **arrays)
-        os.replace(partial, path)
-    except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror or error}.") from error
-    finally:
-        with suppress(OSError):
-            partial.unlink()
+    with written_whole(path) as out:
+        np.savez_compressed(out, **arrays)
 
 
 def read(name: str | os.PathLike[str]) -> Parts:

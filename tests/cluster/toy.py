@@ -11,7 +11,6 @@ import numpy as np
 
 from ffpdask import dynamics
 from ffpdask.cluster import driver
-from ffpdask.dynamics import Runs
 from ffpdask.errors import FfpdaskError
 from ffpdask.variables import Outcome, blank_results
 from tests.store.made import study
@@ -33,7 +32,7 @@ def phase(seed, made=None):
     return phases((made or study()).configurations()[0].systems([seed]))[0]
 
 
-class ToyRuns(Runs):
+class ToyRuns:
     """Runs of heavy-tailed lengths, of which the first `LANES` advance in each round."""
 
     pause = 0.0

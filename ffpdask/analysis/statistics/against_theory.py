@@ -9,12 +9,8 @@ import xarray as xr
 from ffpdask import theory
 from ffpdask.analysis.estimators.means import head
 from ffpdask.analysis.estimators.quantiles import quantiles
-from ffpdask.analysis.statistics.per_configuration import (
-    Column,
-    count,
-    for_each_configuration,
-    measured,
-)
+from ffpdask.analysis.statistics.columns import Column, count, measured
+from ffpdask.analysis.statistics.per_configuration import for_each_configuration
 from ffpdask.samples.body_arrays import RunArrays
 from ffpdask.samples.measures import mutual_inclination
 from ffpdask.samples.sample import PIECE, ConfigurationRuns, Options, Sample

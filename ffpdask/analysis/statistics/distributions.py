@@ -10,12 +10,10 @@ import xarray as xr
 from ffpdask.analysis.estimators import quantiles as order
 from ffpdask.analysis.estimators import shares
 from ffpdask.analysis.estimators.means import first_batch
+from ffpdask.analysis.statistics.columns import Column, count, measured
 from ffpdask.analysis.statistics.per_configuration import (
-    Column,
     axis,
-    count,
     for_each_configuration,
-    measured,
     numbers_in,
     units_of,
 )

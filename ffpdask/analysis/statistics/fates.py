@@ -7,13 +7,8 @@ import numpy as np
 import xarray as xr
 
 from ffpdask.analysis.estimators.shares import Counts, binomial_interval, check_confidence
-from ffpdask.analysis.statistics.per_configuration import (
-    Column,
-    count,
-    for_each_configuration,
-    measured,
-    with_errors,
-)
+from ffpdask.analysis.statistics.columns import Column, count, measured, with_errors
+from ffpdask.analysis.statistics.per_configuration import for_each_configuration
 from ffpdask.samples.bodies import PLANETS, Role, hosts_missing
 from ffpdask.samples.body_arrays import MERGED, STAYED, RunArrays, is_in, of
 from ffpdask.samples.sample import ConfigurationRuns, Options, Sample

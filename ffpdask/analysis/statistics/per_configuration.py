@@ -1,32 +1,17 @@
 """Gather a statistic's answers for each configuration into a labelled dataset."""
 
-from collections.abc import Callable, Hashable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from ffpdask.analysis.estimators.shares import MAX_BINS
+from ffpdask.analysis.statistics.columns import Column
 from ffpdask.errors import InputError
 from ffpdask.reading.array_arguments import in_unit
 from ffpdask.samples.sample import ConfigurationRuns, Sample, warn_of_bias
 from ffpdask.variables import VARIABLES
-
-
-@dataclass(frozen=True)
-class Column:
-    """One variable of a result. Its ``empty`` value also sets its type."""
-
-    long_name: str
-    units: str = "1"
-    empty: Any = np.nan
-    dims: tuple[Hashable, ...] = ()
-
-    @property
-    def attrs(self) -> dict[str, str]:
-        """The variable's CF attributes."""
-        return {"units": self.units, "long_name": self.long_name}
 
 
 def units_of(sample: Sample, name: str) -> str:
@@ -51,29 +36,6 @@ def axis(dim: str, values: Any, units: str) -> dict[str, xr.Variable]:
     if values.ndim > 1 or values.size > MAX_BINS:
         raise InputError(f"{dim} must be a number or a list of up to {MAX_BINS:,}.")
     return {dim: xr.Variable((dim,) * values.ndim, values, {"units": units})}
-
-
-def with_errors(**estimates: tuple[Any, Any]) -> dict[str, Any]:
-    """Values and their errors, under the names that `measured` gives them."""
-    row: dict[str, Any] = {}
-    for name, (value, error) in estimates.items():
-        row |= {name: value, f"{name}_err": error}
-    return row
-
-
-def count(long_name: str, dims: tuple[Hashable, ...] = ()) -> Column:
-    """A column of integers."""
-    return Column(long_name, empty=0, dims=dims)
-
-
-def measured(
-    name: str, long_name: str, units: str = "1", dims: tuple[Hashable, ...] = ()
-) -> dict[str, Column]:
-    """A column and its standard error."""
-    return {
-        name: Column(long_name, units, dims=dims),
-        f"{name}_err": Column(f"standard error of the {long_name}", units, dims=dims),
-    }
 
 
 FLAGS = {

@@ -11,15 +11,8 @@ from ffpdask.analysis.estimators.means import Moments
 from ffpdask.analysis.estimators.quantiles import RunningMedian
 from ffpdask.analysis.estimators.shares import Counts, binomial_error, check_confidence, count_above
 from ffpdask.analysis.statistics import fates, times
-from ffpdask.analysis.statistics.per_configuration import (
-    Column,
-    axis,
-    count,
-    for_each_configuration,
-    measured,
-    units_of,
-    with_errors,
-)
+from ffpdask.analysis.statistics.columns import Column, count, measured, with_errors
+from ffpdask.analysis.statistics.per_configuration import axis, for_each_configuration, units_of
 from ffpdask.samples.bodies import PLANETS_AND_MOONS
 from ffpdask.samples.body_arrays import MERGED, RunArrays, is_in
 from ffpdask.samples.measures import OF_BODIES

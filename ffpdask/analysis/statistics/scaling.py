@@ -7,7 +7,8 @@ import xarray as xr
 
 from ffpdask.analysis.estimators.power_law import fit_power_law, means_and_covariance
 from ffpdask.analysis.statistics.against_theory import predicted_slope, scale_of
-from ffpdask.analysis.statistics.per_configuration import FLAGS, Column, count, measured, units_of
+from ffpdask.analysis.statistics.columns import Column, count, measured
+from ffpdask.analysis.statistics.per_configuration import FLAGS, units_of
 from ffpdask.errors import InputError
 from ffpdask.samples.sample import ConfigurationRuns, Options, Sample, warn_of_bias
 from ffpdask.samples.selection import fixed_fields

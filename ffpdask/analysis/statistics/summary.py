@@ -11,14 +11,9 @@ import xarray as xr
 from ffpdask.analysis.estimators.means import Moments
 from ffpdask.analysis.estimators.shares import Counts, binomial_error
 from ffpdask.analysis.statistics import remains
+from ffpdask.analysis.statistics.columns import Column, count, measured, with_errors
 from ffpdask.analysis.statistics.fates import FATES
-from ffpdask.analysis.statistics.per_configuration import (
-    Column,
-    count,
-    for_each_configuration,
-    measured,
-    with_errors,
-)
+from ffpdask.analysis.statistics.per_configuration import for_each_configuration
 from ffpdask.analysis.statistics.remains import Described
 from ffpdask.samples.bodies import PLANETS_AND_MOONS, has_body_axis, pooled
 from ffpdask.samples.body_arrays import STAYED, BodyArrays, RunArrays, is_in

@@ -10,12 +10,10 @@ import xarray as xr
 from ffpdask.analysis.estimators.means import first_batch
 from ffpdask.analysis.estimators.shares import design_effect
 from ffpdask.analysis.estimators.tails import fit_tail
+from ffpdask.analysis.statistics.columns import Column, count, measured
 from ffpdask.analysis.statistics.per_configuration import (
-    Column,
     axis,
-    count,
     for_each_configuration,
-    measured,
     numbers_in,
     units_of,
 )

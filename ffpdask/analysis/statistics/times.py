@@ -11,14 +11,8 @@ from ffpdask.analysis.estimators.kaplan_meier import KaplanMeier, kaplan_meier_o
 from ffpdask.analysis.estimators.means import Moments
 from ffpdask.analysis.estimators.quantiles import quantiles
 from ffpdask.analysis.estimators.shares import bin_edges, count_above
-from ffpdask.analysis.statistics.per_configuration import (
-    Column,
-    axis,
-    count,
-    for_each_configuration,
-    measured,
-    with_errors,
-)
+from ffpdask.analysis.statistics.columns import Column, count, measured, with_errors
+from ffpdask.analysis.statistics.per_configuration import axis, for_each_configuration
 from ffpdask.errors import InputError
 from ffpdask.samples.bodies import PLANETS, PLANETS_AND_MOONS
 from ffpdask.samples.body_arrays import LOST, RunArrays, is_in

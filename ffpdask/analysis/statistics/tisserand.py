@@ -8,12 +8,8 @@ import scipy
 import xarray as xr
 
 from ffpdask.analysis.estimators.means import Moments, head
-from ffpdask.analysis.statistics.per_configuration import (
-    Column,
-    count,
-    for_each_configuration,
-    measured,
-)
+from ffpdask.analysis.statistics.columns import Column, count, measured
+from ffpdask.analysis.statistics.per_configuration import for_each_configuration
 from ffpdask.errors import InputError
 from ffpdask.samples.sample import PIECE, ConfigurationRuns, Pieces, Sample
 

@@ -1,13 +1,13 @@
-"""What the engines' runs have in common: their records, and how those are regrouped and saved."""
+"""What every engine offers: runs that can be advanced, regrouped and saved."""
 
 import time
-from abc import abstractmethod
+from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from typing import Self
 
 import numpy as np
 
-from ffpdask.dynamics.interface import STATE_FORMAT, EngineSettings, Runs, Systems
+from ffpdask.dynamics.interface import STATE_FORMAT, EngineSettings, Systems
 from ffpdask.dynamics.state import results
 from ffpdask.dynamics.state.records import BODY, RUN, stretches
 from ffpdask.errors import FfpdaskError
@@ -27,8 +27,10 @@ def _concat(parts: Sequence[np.ndarray]) -> np.ndarray:
     return np.concatenate([_as_bytes(part) for part in parts]).view(parts[0].dtype)[:, 0]
 
 
-class EngineRuns(Runs):
-    """Runs kept as records, one or more to a run, with the engine's own ``state`` for each body.
+class Runs(ABC):
+    """Runs in progress. They can be pickled, split and regrouped without changing any result.
+
+    Each is one or more records, with the engine's own ``state`` for each body.
 
     A record never steps past ``t_max``. It parks before that step, and a copy lands on ``t_max``
     to give the results. So a run that is later extended is the run that a longer study would make.
@@ -64,10 +66,12 @@ class EngineRuns(Runs):
 
     @property
     def done(self) -> np.ndarray:
+        """Whether each run has ended."""
         return self._over_parts(np.logical_and, ~self.live)
 
     @property
     def open_ended(self) -> np.ndarray:
+        """Whether each run ended only because ``t_max`` came."""
         return self.done & self._over_parts(np.logical_or, self.records["parked"])
 
     @property
@@ -81,6 +85,7 @@ class EngineRuns(Runs):
         return self._over_parts(np.add, self.records["steps"])
 
     def advance(self, seconds: float = np.inf, *, min_live: int = 1) -> None:
+        """Integrate in place, without the GIL, while ``min_live`` runs last and there is time."""
         stop = time.monotonic() + seconds
         while np.count_nonzero(~self.done) >= max(min_live, 1):
             self.step(min_live=min_live)
@@ -88,6 +93,7 @@ class EngineRuns(Runs):
                 break
 
     def take(self, index: np.ndarray) -> Self:
+        """A copy of the runs that a mask or an array of positions selects."""
         chosen = np.arange(len(self))[index]
         parts = np.diff(self._starts, append=len(self.records))[chosen]
         owners = np.repeat(np.arange(len(chosen)), parts)
@@ -114,6 +120,7 @@ class EngineRuns(Runs):
         return cls(parts[0].settings, records, _concat([part.bodies for part in parts]), state)
 
     def extended(self, settings: EngineSettings) -> Self:
+        """A copy in which the open-ended runs carry on to a later ``settings.t_max``."""
         longer = self.take(np.arange(len(self)))
         longer.settings = settings
         longer.records["t_max"], longer.records["parked"] = settings.t_max, False
@@ -134,6 +141,7 @@ class EngineRuns(Runs):
         records["deadline"][parked] = np.minimum(records["deadline"], records["t_max"])[parked]
 
     def results(self) -> dict[str, np.ndarray]:
+        """Each of ``variables.stored_variables``, a row a run. Unfinished runs are pending."""
         done = self.done
         ended = self.take(done)
         ended.land()

@@ -6,7 +6,7 @@ import numpy as np
 
 from ffpdask.dynamics.compiler.processor import LANES
 from ffpdask.dynamics.engines import regularised_loop, wisdom_holman_loop
-from ffpdask.dynamics.engines.base import EngineRuns
+from ffpdask.dynamics.engines.base import Runs
 from ffpdask.dynamics.engines.start import new_records
 from ffpdask.dynamics.events.closest_approaches import SAVED_STEPS
 from ffpdask.dynamics.integrators.regularised.layout import SAVED_STATE
@@ -34,7 +34,7 @@ def suits_the_map(records: np.ndarray, bodies: np.ndarray, settings: EngineSetti
     return many & ~unfit & (np.add.reduceat(share, first) <= HEAVIEST_PLANETS)
 
 
-class FastRuns(EngineRuns):
+class FastRuns(Runs):
     """Runs on the fast engine. Its state for a body is that body's part of the saved steps."""
 
     @classmethod

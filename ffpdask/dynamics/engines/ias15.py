@@ -11,7 +11,7 @@ import rebound
 
 from ffpdask.constants import G
 from ffpdask.dynamics.engines import ias15_loop
-from ffpdask.dynamics.engines.base import EngineRuns
+from ffpdask.dynamics.engines.base import Runs
 from ffpdask.dynamics.engines.start import new_records
 from ffpdask.dynamics.interface import EngineSettings, Systems
 from ffpdask.variables import Method
@@ -65,7 +65,7 @@ class _Interrupts:
 _interrupts = _Interrupts()
 
 
-class Ias15Runs(EngineRuns):
+class Ias15Runs(Runs):
     """Runs on IAS15, one after another. A started run's simulation is its first body's state."""
 
     @classmethod

@@ -18,16 +18,14 @@ from ffpdask.dynamics.events.interpolation import (
 )
 from ffpdask.dynamics.fates import endings, mergers
 from ffpdask.dynamics.mechanics.vectors import cross, get, norm, put
-from ffpdask.dynamics.state.records import (
-    BODY,
-    NONE,
+from ffpdask.dynamics.state.quantities import (
     awaits_first_encounter,
-    bodies_of,
     contact_distance,
     energy,
     hill_radius,
     relative,
 )
+from ffpdask.dynamics.state.records import BODY, NONE, bodies_of
 
 MOST_IDLE_STEPS = 100_000
 """After this many steps in a row too short to move the clock, a run has stalled."""

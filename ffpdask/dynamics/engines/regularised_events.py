@@ -12,7 +12,8 @@ from ffpdask.dynamics.fates import endings, mergers
 from ffpdask.dynamics.integrators.excursions import skip_excursion
 from ffpdask.dynamics.integrators.lanes import LaneGroup
 from ffpdask.dynamics.integrators.regularised.loading import pair_at, read_state, unload
-from ffpdask.dynamics.state.records import NONE, energy, hill_radius
+from ffpdask.dynamics.state.quantities import energy, hill_radius
+from ffpdask.dynamics.state.records import NONE
 
 LOOSEST = 1e-3
 """The errors arise on the tight orbits, so none is held against one looser than this share."""

@@ -9,10 +9,12 @@ from ffpdask.dynamics.compiler.jit import Record, compiled, kernel
 from ffpdask.dynamics.events import giant_and_planet
 from ffpdask.dynamics.fates import mergers
 from ffpdask.dynamics.fates.ejections import EJECTION_RADIUS
+from ffpdask.dynamics.fates.mergers import remove_ended
 from ffpdask.dynamics.interface import MAX_BODIES, MAX_MASSIVE, EngineSettings, Systems
 from ffpdask.dynamics.mechanics import kepler
 from ffpdask.dynamics.mechanics.vectors import get, norm, put
 from ffpdask.dynamics.state.bound_groups import between_nodes, find_groups, staying
+from ffpdask.dynamics.state.quantities import energy, is_whole
 from ffpdask.dynamics.state.records import (
     BODY,
     GIANT,
@@ -21,9 +23,6 @@ from ffpdask.dynamics.state.records import (
     RUN,
     STAR,
     bodies_of,
-    energy,
-    is_whole,
-    remove_ended,
     stretches,
 )
 from ffpdask.errors import InputError

@@ -11,15 +11,13 @@ from ffpdask.dynamics.integrators.excursions import skip_excursion
 from ffpdask.dynamics.integrators.wisdom_holman.loading import CORE
 from ffpdask.dynamics.mechanics import kepler
 from ffpdask.dynamics.mechanics.vectors import combine, dot, get, norm, put, sub
-from ffpdask.dynamics.state.records import contact_distance, energy, hill_radius, relative
+from ffpdask.dynamics.state.quantities import contact_distance, energy, hill_radius, relative
 
 ENERGY_BUDGET, PLANET_BUDGET = 1e-4, 3e-3
 """A run whose error has reached one of these halves its rate of error, and so on."""
 
-
 DEEP = 0.3
 """Within this share of their Hill radii, two bodies hold an error that they lose as they part."""
-
 
 CHECK_EVERY = 1024
 """Steps between applications of the rules."""

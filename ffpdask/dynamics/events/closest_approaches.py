@@ -14,7 +14,8 @@ from ffpdask.dynamics.events.root_finding import APPROACH, Event, SearchSpace, c
 from ffpdask.dynamics.integrators.lanes import LaneGroup
 from ffpdask.dynamics.integrators.regularised.loading import pair_at
 from ffpdask.dynamics.mechanics.vectors import cross, get, put
-from ffpdask.dynamics.state.records import NONE, awaits_first_encounter, relative
+from ffpdask.dynamics.state.quantities import awaits_first_encounter, relative
+from ffpdask.dynamics.state.records import NONE
 
 MARGIN = 1.05
 """A pass estimated within this factor of the closest may prove to be the closer."""

@@ -24,7 +24,7 @@ from ffpdask.dynamics.integrators.regularised.loading import GRAZING, pair_at
 from ffpdask.dynamics.integrators.wisdom_holman import loading as wisdom_holman
 from ffpdask.dynamics.mechanics import kepler
 from ffpdask.dynamics.mechanics.vectors import norm
-from ffpdask.dynamics.state.records import contact_distance, relative
+from ffpdask.dynamics.state.quantities import contact_distance, relative
 
 
 @compiled

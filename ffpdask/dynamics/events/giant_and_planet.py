@@ -7,7 +7,8 @@ import numpy as np
 from ffpdask.dynamics.compiler.jit import Record, compiled
 from ffpdask.dynamics.mechanics import kepler
 from ffpdask.dynamics.mechanics.vectors import Vector, cross, norm
-from ffpdask.dynamics.state.records import NONE, is_whole, planet_gm, relative
+from ffpdask.dynamics.state.quantities import is_whole, planet_gm, relative
+from ffpdask.dynamics.state.records import NONE
 
 MOON_ORBITS = 1000.0
 """A planet that stays bound to the giant for this many of the giant's orbits ends as captured."""

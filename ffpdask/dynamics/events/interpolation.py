@@ -5,7 +5,7 @@ import numpy as np
 from ffpdask.dynamics.compiler.jit import Record, compiled
 from ffpdask.dynamics.forces.gravity import acceleration
 from ffpdask.dynamics.mechanics.vectors import Vector, add, combine, dot, get, norm, put, scale, sub
-from ffpdask.dynamics.state.records import relative
+from ffpdask.dynamics.state.quantities import relative
 
 STEP_ENDS = np.dtype(
     [

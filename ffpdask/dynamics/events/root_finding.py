@@ -13,7 +13,7 @@ from ffpdask.dynamics.compiler.processor import LANES
 from ffpdask.dynamics.integrators.lanes import LaneGroup
 from ffpdask.dynamics.integrators.regularised.loading import load_masses, load_state, read_state
 from ffpdask.dynamics.mechanics.vectors import dot, norm
-from ffpdask.dynamics.state.records import relative
+from ffpdask.dynamics.state.quantities import relative
 
 
 class SearchSpace(NamedTuple):

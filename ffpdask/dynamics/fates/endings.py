@@ -12,7 +12,8 @@ from ffpdask.dynamics.fates.settling import has_settled
 from ffpdask.dynamics.mechanics import kepler
 from ffpdask.dynamics.mechanics.vectors import get, norm
 from ffpdask.dynamics.state.bound_groups import find_groups, join, name_groups, staying
-from ffpdask.dynamics.state.records import NONE, contact_distance, energy, relative
+from ffpdask.dynamics.state.quantities import contact_distance, energy, relative
+from ffpdask.dynamics.state.records import NONE
 from ffpdask.variables import EarlyEnding, Failure, Outcome
 
 _BOUND, _CAPTURED, _FAILED = int(Outcome.BOUND), int(Outcome.CAPTURED), int(Outcome.FAILED)

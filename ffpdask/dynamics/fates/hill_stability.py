@@ -12,7 +12,7 @@ import numpy as np
 
 from ffpdask.dynamics.compiler.jit import compiled
 from ffpdask.dynamics.mechanics.vectors import dot, get, norm
-from ffpdask.dynamics.state.records import integrals, relative
+from ffpdask.dynamics.state.quantities import integrals, relative
 
 # The shell does not hold the giant, which could leave by shrinking the planet's orbit in the ratio
 # of their masses. So the proof is used only where that would take a factor of a hundred.

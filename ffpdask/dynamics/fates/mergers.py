@@ -6,21 +6,12 @@ import numpy as np
 
 from ffpdask.dynamics.compiler.jit import Record, compiled
 from ffpdask.dynamics.fates import ejections
-from ffpdask.dynamics.mechanics.vectors import combine, get, norm, put
-from ffpdask.dynamics.state.records import (
-    GIANT,
-    NONE,
-    PLANET,
-    STAR,
-    contact_distance,
-    energy,
-    relative,
-    remove_ended,
-)
+from ffpdask.dynamics.mechanics.vectors import ZERO, combine, get, norm, put
+from ffpdask.dynamics.state.quantities import contact_distance, energy, relative
+from ffpdask.dynamics.state.records import GIANT, NONE, PLANET, STAR
 from ffpdask.variables import Outcome
 
 _HIT_STAR, _HIT_GIANT = int(Outcome.HIT_STAR), int(Outcome.HIT_GIANT)
-
 
 _HIT_PLANET = int(Outcome.HIT_PLANET)
 
@@ -74,3 +65,35 @@ def continue_without_ended(run: Record, bodies: np.ndarray, energy_before: float
     run.calm_energy = energy(run, bodies)
     run.energy = run.calm_energy - error
     run.steady_since, run.check_due = run.t, True
+
+
+@compiled
+def _swap(bodies: np.ndarray, i: int, j: int) -> None:
+    words = bodies.view(np.int64)
+    size = len(words) // len(bodies)
+    for k in range(size):
+        words[i * size + k], words[j * size + k] = words[j * size + k], words[i * size + k]
+
+
+@compiled
+def remove_ended(run: Record, bodies: np.ndarray) -> None:
+    """Move the bodies that have met their fate behind the others, and start the steps afresh."""
+    n = 0
+    run.n_massive = 0
+    run.star = run.giant = run.planet = NONE
+    for i in range(run.n):
+        if bodies[i].fate == 0:
+            _swap(bodies, i, n)
+            role = bodies[n].role
+            run.star = n if role == STAR else run.star
+            run.giant = n if role == GIANT else run.giant
+            run.planet = n if role == PLANET else run.planet
+            run.n_massive += bodies[n].gm > 0.0
+            n += 1
+    moved = norm(get(bodies[0].x)) + norm(get(bodies[0].v)) > 0.0
+    for i in range(run.n - 1 if moved else -1, -1, -1):
+        x, v = relative(bodies, 0, i)
+        put(bodies[i].x, x)
+        put(bodies[i].x_low, ZERO)
+        put(bodies[i].v, v)
+    run.n, run.h = n, 0.0

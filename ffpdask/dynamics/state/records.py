@@ -1,4 +1,4 @@
-"""The records: what every engine keeps of a system, and the quantities read from them.
+"""The records: what every engine keeps of a system.
 
 A system has one `RUN` record, and a `BODY` record for each body. The bodies still followed come
 first, those with mass before those without, and the heaviest at first in slot 0. Positions and
@@ -6,23 +6,9 @@ velocities are relative to the body in slot 0. A body's *column* is its place in
 never changes; its *slot* is its place here.
 """
 
-import math
-
 import numpy as np
 
-from ffpdask.dynamics.compiler.jit import Record, compiled, inlined
-from ffpdask.dynamics.mechanics.vectors import (
-    ZERO,
-    Vector,
-    add,
-    combine,
-    cross,
-    dot,
-    get,
-    norm,
-    put,
-    sub,
-)
+from ffpdask.dynamics.compiler.jit import Record, inlined
 
 NONE = -1
 """No slot, or no column."""
@@ -150,7 +136,7 @@ BODY = np.dtype(
     align=True,
 )
 
-NO_ROLE, STAR, GIANT, PLANET = 0, 1, 2, 3
+STAR, GIANT, PLANET = 1, 2, 3
 
 
 @inlined
@@ -158,96 +144,6 @@ def bodies_of(run: Record, every_body: np.ndarray) -> np.ndarray:
     return every_body[run.first : run.first + run.size]
 
 
-@compiled
-def relative(bodies: np.ndarray, i: int, j: int) -> tuple[Vector, Vector]:
-    """The position and velocity of slot ``j`` as seen from slot ``i``."""
-    one, other = bodies[i], bodies[j]
-    x = add(sub(get(other.x), get(one.x)), sub(get(other.x_low), get(one.x_low)))
-    return x, sub(get(other.v), get(one.v))
-
-
-@compiled
-def integrals(bodies: np.ndarray, n: int) -> tuple[float, Vector]:
-    """The energy and angular momentum of the first slots about their barycentre, times G."""
-    total, kinetic, potential, spin = 0.0, 0.0, 0.0, ZERO
-    for j in range(n):
-        total += bodies[j].gm
-        for i in range(j):
-            x, v = relative(bodies, i, j)
-            product = bodies[i].gm * bodies[j].gm
-            kinetic += 0.5 * product * dot(v, v)
-            potential += product / norm(x)
-            spin = combine(1.0, spin, product, cross(x, v))
-    return kinetic / total - potential, combine(1.0 / total, spin, 0.0, ZERO)
-
-
-@compiled
-def energy(run: Record, bodies: np.ndarray) -> float:
-    return integrals(bodies, run.n_massive)[0]
-
-
-@compiled
-def _swap(bodies: np.ndarray, i: int, j: int) -> None:
-    words = bodies.view(np.int64)
-    size = len(words) // len(bodies)
-    for k in range(size):
-        words[i * size + k], words[j * size + k] = words[j * size + k], words[i * size + k]
-
-
-@compiled
-def remove_ended(run: Record, bodies: np.ndarray) -> None:
-    """Move the bodies that have met their fate behind the others, and start the steps afresh."""
-    n = 0
-    run.n_massive = 0
-    run.star = run.giant = run.planet = NONE
-    for i in range(run.n):
-        if bodies[i].fate == 0:
-            _swap(bodies, i, n)
-            role = bodies[n].role
-            run.star = n if role == STAR else run.star
-            run.giant = n if role == GIANT else run.giant
-            run.planet = n if role == PLANET else run.planet
-            run.n_massive += bodies[n].gm > 0.0
-            n += 1
-    moved = norm(get(bodies[0].x)) + norm(get(bodies[0].v)) > 0.0
-    for i in range(run.n - 1 if moved else -1, -1, -1):
-        x, v = relative(bodies, 0, i)
-        put(bodies[i].x, x)
-        put(bodies[i].x_low, ZERO)
-        put(bodies[i].v, v)
-    run.n, run.h = n, 0.0
-
-
-@compiled
-def contact_distance(bodies: np.ndarray, i: int, j: int) -> float:
-    return bodies[i].radius + bodies[j].radius
-
-
-@compiled
-def hill_radius(bodies: np.ndarray, i: int, j: int) -> float:
-    """The mutual Hill radius, at the inner's starting axis, of two bodies of one host; else 0."""
-    one, other = bodies[i], bodies[j]
-    if one.host_initial != other.host_initial or one.host_initial == NONE:
-        return 0.0
-    cubes = (one.hill / one.a_initial) ** 3 + (other.hill / other.a_initial) ** 3
-    return min(one.a_initial, other.a_initial) * math.pow(cubes, 1.0 / 3.0)
-
-
 def stretches(first: np.ndarray, size: np.ndarray) -> np.ndarray:
     """The positions in some stretches of an array, one stretch after another."""
     return np.arange(size.sum()) + np.repeat(first - (np.cumsum(size) - size), size)
-
-
-@compiled
-def is_whole(run: Record) -> bool:
-    return min(run.star, run.giant, run.planet) != NONE
-
-
-@compiled
-def awaits_first_encounter(run: Record) -> bool:
-    return run.n_encounters == 0 and is_whole(run)
-
-
-@compiled
-def planet_gm(run: Record, bodies: np.ndarray) -> float:
-    return bodies[run.star].gm + bodies[run.planet].gm

@@ -6,6 +6,7 @@ from ffpdask.constants import KM_S, M_JUPITER, G
 from ffpdask.dynamics.state.records import NONE
 from ffpdask.variables import FIRST_BODY, VARIABLES, Outcome, Roster, blank_results
 
+_ORBIT = ["a_final", "e_final", "inc_final", "node_final"]
 _OF_THE_PAIR = ("r_min_star", "r_min_giant", "tisserand", "e_max", "n_encounters")
 
 
@@ -122,19 +123,19 @@ def _pair(
         values["r_min_giant"] <= values["touch_giant"]
     )
     _, giant, planet = columns
-    for name in ("a_final", "e_final", "inc_final", "node_final"):
+    for name in _ORBIT:
         values[f"{name}_giant"] = each[name][:, giant]
         values[f"{name}_planet"] = each[name][:, planet]
     return values
 
 
-def _lend_the_stars_orbit(each: dict[str, np.ndarray]) -> None:
+def lend_the_stars_orbit(each: dict[str, np.ndarray], orbit: list[str], where: np.ndarray) -> None:
     """Where the star is not listed but orbits a heavier body, show that orbit on that body."""
-    stays = (each["outcome"][:, 0] == Outcome.BOUND) | (each["outcome"][:, 0] == Outcome.CAPTURED)
-    rows = np.flatnonzero(stays & (each["host"][:, 0] != NONE))
-    rows = rows[each["host"][rows, each["host"][rows, 0]] == NONE]
-    heavier = each["host"][rows, 0]
-    for name in ("a_final", "e_final", "inc_final", "node_final"):
+    rows = np.flatnonzero(where)
+    heavier = each["host"][rows, 0].astype(int)
+    alone = ~(each["host"][rows, heavier] >= 0)
+    rows, heavier = rows[alone], heavier[alone]
+    for name in orbit:
         each[name][rows, heavier] = each[name][rows, 0]
     each["host"][rows, heavier] = 0
 
@@ -166,7 +167,7 @@ def read(runs: np.ndarray, bodies: np.ndarray, roster: Roster) -> dict[str, np.n
     stays = (each["outcome"] == Outcome.BOUND) | (each["outcome"] == Outcome.CAPTURED)
     each["t_end"] = np.where(stays, values["t_end"][:, None], each["t_end"])
     if roster.short:
-        _lend_the_stars_orbit(each)
+        lend_the_stars_orbit(each, _ORBIT, stays[:, 0] & (each["host"][:, 0] != NONE))
     if roster.pair:
         values |= _pair(runs, each, roster.pair)
     values |= {f"body_{name}": column[:, roster.columns] for name, column in each.items()}

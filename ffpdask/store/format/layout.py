@@ -41,7 +41,6 @@ OF_THE_STUDY = {
 IN_MEMORY = ("seed", *OF_THE_STUDY)
 """What `open` makes, whether or not the store has it."""
 
-
 TABLE_CHUNK = {"parameter": 64, "value": 1024, "seed": 2**16, "body": 1024}
 _FEWEST_RUNS, _MOST_RUNS = 2**14, 2**16
 _MOST_VALUES, _NARROWEST = 2**17, 64

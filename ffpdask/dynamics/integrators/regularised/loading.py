@@ -11,7 +11,7 @@ import numpy as np
 from ffpdask.dynamics.compiler.jit import Record, compiled
 from ffpdask.dynamics.integrators.lanes import REMOTE, LaneGroup, from_lane, to_lane
 from ffpdask.dynamics.mechanics.vectors import ZERO, get, norm, put
-from ffpdask.dynamics.state.records import (
+from ffpdask.dynamics.state.quantities import (
     awaits_first_encounter,
     contact_distance,
     hill_radius,

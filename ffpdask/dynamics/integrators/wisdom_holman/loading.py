@@ -11,18 +11,14 @@ from ffpdask.dynamics.mechanics.vectors import ZERO, combine, get, put
 ORBIT = 0.45
 """The step, in radians of a circular orbit."""
 
-
 PASSAGE = 0.5
 """The step in an encounter, as a share of distance over speed,"""
-
 
 FALL = 0.11
 """and of the pair's own dynamical time."""
 
-
 DEPTH = 0.1
 """Below the depth of the tightest orbit over this, the step shrinks to keep its error in hand."""
-
 
 LIGHT = 6e-5
 """Those steps are for planets of up to this share of the star's mass. Heavier ones shorten them,
@@ -32,10 +28,8 @@ because the slow drift that the varying step leaves goes as the square of their 
 MOST_SPENT = 40.0
 """The most by which a run that has spent its budget for errors lowers their rate."""
 
-
 GRAZING = 1.5
 """Two bodies merge once they are within this factor of contact, on an orbit that touches."""
-
 
 CORE = 1e-3
 """Within this share, where the star's tide is a billionth of their pull, they follow Kepler's

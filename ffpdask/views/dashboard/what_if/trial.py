@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from ffpdask import dynamics
+from ffpdask.dynamics.engines.base import Runs
 from ffpdask.errors import InputError
 from ffpdask.reading.unit_parser import conversion
 from ffpdask.store.stored_study import stored_configuration
@@ -89,7 +90,7 @@ class Trial:
         self._study = study
         (self.configuration,) = study.configurations()
         self._settings = replace(study.settings, engine="fast")
-        self._runs: dynamics.Runs | None = None
+        self._runs: Runs | None = None
         self._given: dict[str, Any] = {}
         self._spent = 0.0
         self.seeds, self.finished = seeds, 0
@@ -118,7 +119,7 @@ class Trial:
         attrs = {"collisions": self._settings.collisions, "t_max": self._settings.t_max}
         return xr.Dataset(results | self._given, coords, attrs)
 
-    def _start(self) -> dynamics.Runs:
+    def _start(self) -> Runs:
         seeds, infos = np.arange(self.seeds), self._study.fields | self._study.start_fields
         given = self.configuration.draw(seeds) | self.configuration.start(seeds)
         self._given = {n: _variable(v, {"units": infos[n].units}) for n, v in given.items()}

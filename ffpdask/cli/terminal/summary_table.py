@@ -12,7 +12,7 @@ from rich.console import Console
 from rich.text import Text
 
 from ffpdask.analysis.notes import is_urgent, time_unit
-from ffpdask.cli.summary_layout import Group, Row, aligned, lines, split
+from ffpdask.cli.terminal.layout import Group, Row, aligned, lines, split
 from ffpdask.formatting import number, percent, printable, with_error
 
 _NARROWEST = 48

@@ -1,0 +1,1 @@
+"""Tables and notes, set to the width of a terminal."""

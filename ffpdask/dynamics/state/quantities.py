@@ -1,0 +1,77 @@
+"""What is read from a run's records: separations, energy, and the scales of a pair."""
+
+import math
+
+import numpy as np
+
+from ffpdask.dynamics.compiler.jit import Record, compiled
+from ffpdask.dynamics.mechanics.vectors import (
+    ZERO,
+    Vector,
+    add,
+    combine,
+    cross,
+    dot,
+    get,
+    norm,
+    sub,
+)
+from ffpdask.dynamics.state.records import NONE
+
+
+@compiled
+def relative(bodies: np.ndarray, i: int, j: int) -> tuple[Vector, Vector]:
+    """The position and velocity of slot ``j`` as seen from slot ``i``."""
+    one, other = bodies[i], bodies[j]
+    x = add(sub(get(other.x), get(one.x)), sub(get(other.x_low), get(one.x_low)))
+    return x, sub(get(other.v), get(one.v))
+
+
+@compiled
+def integrals(bodies: np.ndarray, n: int) -> tuple[float, Vector]:
+    """The energy and angular momentum of the first slots about their barycentre, times G."""
+    total, kinetic, potential, spin = 0.0, 0.0, 0.0, ZERO
+    for j in range(n):
+        total += bodies[j].gm
+        for i in range(j):
+            x, v = relative(bodies, i, j)
+            product = bodies[i].gm * bodies[j].gm
+            kinetic += 0.5 * product * dot(v, v)
+            potential += product / norm(x)
+            spin = combine(1.0, spin, product, cross(x, v))
+    return kinetic / total - potential, combine(1.0 / total, spin, 0.0, ZERO)
+
+
+@compiled
+def energy(run: Record, bodies: np.ndarray) -> float:
+    return integrals(bodies, run.n_massive)[0]
+
+
+@compiled
+def contact_distance(bodies: np.ndarray, i: int, j: int) -> float:
+    return bodies[i].radius + bodies[j].radius
+
+
+@compiled
+def hill_radius(bodies: np.ndarray, i: int, j: int) -> float:
+    """The mutual Hill radius, at the inner's starting axis, of two bodies of one host; else 0."""
+    one, other = bodies[i], bodies[j]
+    if one.host_initial != other.host_initial or one.host_initial == NONE:
+        return 0.0
+    cubes = (one.hill / one.a_initial) ** 3 + (other.hill / other.a_initial) ** 3
+    return min(one.a_initial, other.a_initial) * math.pow(cubes, 1.0 / 3.0)
+
+
+@compiled
+def is_whole(run: Record) -> bool:
+    return min(run.star, run.giant, run.planet) != NONE
+
+
+@compiled
+def awaits_first_encounter(run: Record) -> bool:
+    return run.n_encounters == 0 and is_whole(run)
+
+
+@compiled
+def planet_gm(run: Record, bodies: np.ndarray) -> float:
+    return bodies[run.star].gm + bodies[run.planet].gm
