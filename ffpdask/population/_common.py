@@ -1,9 +1,13 @@
 """Checks on the numbers that come in, and labels on those that go out."""
 
+import warnings
+from typing import Any
+
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from ffpdask.analysis import BiasWarning
 from ffpdask.errors import InputError
 from ffpdask.reading.array_arguments import in_unit
 from ffpdask.reading.checks import at
@@ -42,9 +46,23 @@ def checked(
     return numbers
 
 
-def described(values: ArrayLike, units: str, long_name: str, dim: str = "") -> xr.Variable:
-    """A result with its unit and meaning: one number, or an array along ``dim``."""
-    return xr.Variable([dim] if dim else [], values, {"units": units, "long_name": long_name})
+def described(values: ArrayLike, units: str, long_name: str, *dims: str) -> xr.Variable:
+    """A result with its unit and meaning: one number, or an array along ``dims``."""
+    return xr.Variable(dims, values, {"units": units, "long_name": long_name})
+
+
+def with_errors(name: str, pair: Any, units: str, long_name: str, *dims: str) -> dict:
+    """A result and its standard error, as ``name`` and ``name_err``."""
+    return {
+        name: described(pair[0], units, long_name, *dims),
+        f"{name}_err": described(pair[1], units, f"standard error of {name}", *dims),
+    }
+
+
+def issue(cautions: list[str], warn: bool) -> None:
+    """Warn of each caution, at the line that called the caller."""
+    for caution in cautions if warn else ():
+        warnings.warn(caution, BiasWarning, stacklevel=3)
 
 
 def spread(values: np.ndarray, grid: np.ndarray) -> np.ndarray:

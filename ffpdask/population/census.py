@@ -1,7 +1,6 @@
 """From a population's ejections to the Galaxy: density, dispersion and microlensing."""
 
 import os
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -10,20 +9,14 @@ import numpy as np
 import xarray as xr
 
 from ffpdask import theory
-from ffpdask.analysis import BiasWarning
 from ffpdask.errors import InputError
-from ffpdask.population._common import check_geometry, checked, described, spread
-from ffpdask.population.ejected_lenses import (
-    SHAPES,
-    abundance,
-    channel_lenses,
-    extrapolation,
-    measured_kicks,
-)
+from ffpdask.population import ejected_lenses
+from ffpdask.population._common import check_geometry, checked, described, issue, with_errors
+from ffpdask.population.ejected_lenses import SHAPES
 from ffpdask.population.galaxy.simple import Galaxy
 from ffpdask.population.lensing.efficiency import Efficiency
 from ffpdask.population.lensing.rates import event_rate
-from ffpdask.population.masses import MassFunction, chosen_lenses, timescale_distribution
+from ffpdask.population.masses import MassFunction, binned_timescales, chosen_lenses
 from ffpdask.reading.checks import plain
 
 LENSES = (*SHAPES, "store", "sumi")
@@ -69,13 +62,6 @@ class Assumptions:
         if np.size(self.sigma_star) not in (1, 3):
             raise InputError("sigma_star must be the total dispersion, or its three components.")
         check_geometry(self.d_lens, self.d_source, self.mu_rel)
-
-
-def _by_timescale(t_e: np.ndarray, lenses: MassFunction, **geometry: float) -> np.ndarray:
-    """`timescale_distribution` on an even grid of log t_E, with single masses put into its bins."""
-    log_t, (mass, count) = np.log10(t_e), np.reshape(lenses.spikes, (-1, 2)).T
-    single = count @ spread(np.log10(theory.einstein_time(mass, **geometry)), log_t)
-    return timescale_distribution(t_e, lenses, **geometry) + single / (log_t[1] - log_t[0])
 
 
 def estimate(
@@ -124,45 +110,41 @@ def estimate(
     given = assumptions or Assumptions()
     if not isinstance(efficiency, Efficiency | None):
         efficiency = Efficiency.read(efficiency)
-    figures: dict[str, xr.Variable] = {}
 
     def measured(name: str) -> np.ndarray:
         return np.array([ejections[name].item(), ejections[f"{name}_err"].item()])
 
-    def put(name: str, pair: Sequence[float] | np.ndarray, units: str, long_name: str) -> None:
-        figures[name] = described(pair[0], units, long_name)
-        if len(pair) > 1:
-            figures[f"{name}_err"] = described(pair[1], units, f"standard error of {name}")
-
     f_system = given.f_system or given.f_giant * given.f_companion
     yields = measured("mean_ejections")
-    put("f_system", [f_system], "1", "stars with such a system")
-    put("planets_per_star", f_system * yields, "1", "ejected planets per star")
+    figures = {"f_system": described(f_system, "1", "stars with such a system")}
+    figures |= with_errors("planets_per_star", f_system * yields, "1", "ejected planets per star")
     if "mean_wide" in ejections:
-        put("wide_per_star", f_system * measured("mean_wide"), "1", "wide bound planets per star")
+        wide = f_system * measured("mean_wide")
+        figures |= with_errors("wide_per_star", wide, "1", "wide bound planets per star")
     density = theory.ffp_density(n_star=given.n_star, f_system=f_system, n_eject=yields, f_eject=1)
-    put("n_ffp", density, "1/pc3", "number density")
+    figures |= with_errors("n_ffp", density, "1/pc3", "number density")
 
     sigma_star = float(np.linalg.norm(given.sigma_star))
     rms, rms_error = measured("rms_v_inf")
     sigma = float(theory.ffp_dispersion(sigma_star=sigma_star, v_rms=rms))
-    put("sigma_star", [sigma_star], "km/s", "stars' velocity dispersion")
-    put("sigma_ffp", [sigma, rms / sigma * rms_error], "km/s", "planets' velocity dispersion")
+    figures["sigma_star"] = described(sigma_star, "km/s", "stars' velocity dispersion")
+    sigmas = sigma, rms / sigma * rms_error
+    figures |= with_errors("sigma_ffp", sigmas, "km/s", "planets' velocity dispersion")
 
     place = {"d_lens": given.d_lens, "d_source": given.d_source}
     angle = theory.einstein_angle(given.m_lens, **place)
     time = theory.einstein_time(given.m_lens, **place, mu_rel=given.mu_rel)
     motion = theory.proper_motion(measured("mean_v_inf"), distance=given.d_lens)
-    put("theta_e", [float(angle)], "mas", "typical Einstein radius")
-    put("t_e_typical", [float(time)], "day", "typical Einstein time")
-    put("delta_mu", motion, "mas/yr", "proper motion of the mean v_inf")
+    figures["theta_e"] = described(float(angle), "mas", "typical Einstein radius")
+    figures["t_e_typical"] = described(float(time), "day", "typical Einstein time")
+    figures |= with_errors("delta_mu", motion, "mas/yr", "proper motion of the mean v_inf")
 
     result = ejections.assign(figures).assign_attrs(ejections.attrs)
     choice = ejections.attrs.get("usual_lenses", "flat") if mass_function is None else mass_function
     name = plain(choice) if isinstance(choice, str) else ""
     own = name in (*SHAPES, "store")
-    lenses = channel_lenses(name, result) if own else chosen_lenses(choice)
-    result.update(abundance(result, lenses if own else None))
+    lenses = ejected_lenses.channel_lenses(name, result) if own else chosen_lenses(choice)
+    result.update(ejected_lenses.abundance(result, lenses if own else None))
 
     rates = partial(
         event_rate, galaxy=galaxy, efficiency=efficiency, longitude=longitude, latitude=latitude
@@ -173,17 +155,17 @@ def estimate(
     result.attrs["assumptions"] = dict(vars(given))
     if lenses is None:
         return result
-    result.update(rates(lenses, **measured_kicks(ejections)))
-    counts = _by_timescale(result["t_e"].values, lenses.per_star(), **place, mu_rel=given.mu_rel)
+    result.update(rates(lenses, **ejected_lenses.measured_kicks(ejections)))
+    t_e = result["t_e"].values
+    counts = binned_timescales(t_e, lenses.per_star(), **place, mu_rel=given.mu_rel)
     result["dn_dlog_t_e"] = described(counts, "1/dex", "lenses per star", "t_e")
     result["lenses_per_star"] = described(lenses.number(), "1", f"lenses per {lenses.per}")
     mass, count = lenses.per_star().cells()
     result.coords["lens_mass"] = described(mass, "Mjup", "lens mass", "lens_mass")
     result["lenses"] = described(count, "1", "lenses per star", "lens_mass")
     result.attrs |= {"lenses": lenses.name, "lenses_per": lenses.per, "lenses_from": name * own}
-    cautions = extrapolation(result, count * np.sqrt(mass), "event rate")
+    cautions = ejected_lenses.extrapolation(result, count * np.sqrt(mass), "event rate")
     result.attrs["run_cautions"] = ejections.attrs.get("cautions", [])
     result.attrs["cautions"] = [*result.attrs["run_cautions"], *cautions]
-    for caution in cautions if warn else ():
-        warnings.warn(caution, BiasWarning, stacklevel=2)
+    issue(cautions, warn)
     return result

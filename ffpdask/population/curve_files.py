@@ -7,8 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from ffpdask.errors import InputError
+from ffpdask.reading.cells import NoHeaderError, TextTable
 from ffpdask.reading.checks import at
-from ffpdask.reading.tables import NoHeaderError, TextTable, read_text_table
+from ffpdask.reading.tables import read_text_table
 from ffpdask.reading.unit_names import conversion, logarithm_of, split_heading, without_markup
 
 _MOST_ROWS = 10_000

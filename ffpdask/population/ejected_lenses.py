@@ -15,10 +15,10 @@ _TEST_PARTICLE = 0.1
 _NOTABLE = 0.05
 
 
-def stored_lenses(result: xr.Dataset, kind: str) -> MassFunction | None:
-    """The ``ejected`` or the ``wide`` planets per star, at their own masses, or None."""
-    count = result["f_system"].item() * result[f"{kind}_by_mass"].values
-    spikes = tuple(zip(result[f"{kind}_mass"].values[count > 0], count[count > 0], strict=True))
+def stored_lenses(result: xr.Dataset) -> MassFunction | None:
+    """The ejected planets per star, at their own masses, or None."""
+    count = result["f_system"].item() * result["ejected_by_mass"].values
+    spikes = tuple(zip(result["ejected_mass"].values[count > 0], count[count > 0], strict=True))
     return MassFunction(np.empty(0), np.empty(0), "store", spikes) if spikes else None
 
 
@@ -32,7 +32,7 @@ def channel_lenses(name: str, result: xr.Dataset) -> MassFunction | None:
                 "The ejected bodies have no mass, or the selection has dropped their masses. "
                 f"Choose a mass function for them: {' or '.join(SHAPES)}."
             )
-        return stored_lenses(result, "ejected")
+        return stored_lenses(result)
     shape = SHAPES[name]()
     if "f_eject_by_mass" in result:
         shape = shape.ejected(result["f_eject_by_mass"].values, masses=result["m_planet"].values)
@@ -74,7 +74,7 @@ def abundance(result: xr.Dataset, lenses: MassFunction | None) -> xr.Dataset:
         "share_at_most": (result["planets_per_star"].item() / number, "ejected over observed"),
     }
     if lenses is None and "ejected_by_mass" in result:
-        lenses = stored_lenses(result, "ejected")
+        lenses = stored_lenses(result)
     if lenses is not None:
         supplied = lenses.number(*observed.masses) / number
         figures["share_of_observed"] = (supplied, "the same, within the observed masses")
@@ -82,12 +82,10 @@ def abundance(result: xr.Dataset, lenses: MassFunction | None) -> xr.Dataset:
     if "ejected_by_mass" not in result:
         return found
     width = np.log10(result["mass_high"].values / result["mass_low"].values)
+    errors = np.sqrt(np.diag(result["ejected_covariance"]))
     curves = {
         "ejected_per_dex": (f_system * result["ejected_by_mass"].values / width, "ejected planets"),
-        "ejected_per_dex_err": (
-            f_system * np.sqrt(np.diag(result["ejected_covariance"])) / width,
-            "standard error of ejected planets",
-        ),
+        "ejected_per_dex_err": (f_system * errors / width, "standard error of ejected planets"),
         "observed_per_dex": (observed(result["mass"].values), "observed free planets"),
     }
     if "wide_by_mass" in result:

@@ -1,15 +1,13 @@
 """A survey's detections, for a mass function or for the planets that a store ejects."""
 
 import os
-import warnings
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from ffpdask.analysis import BiasWarning
 from ffpdask.errors import InputError
-from ffpdask.population._common import described
+from ffpdask.population._common import described, issue
 from ffpdask.population.census import estimate
 from ffpdask.population.ejected_lenses import SHAPES, extrapolation, measured_kicks
 from ffpdask.population.ejections.measures import weigh
@@ -69,8 +67,7 @@ def survey_yield(
         estimated = _estimated(mass_function, warn)
         result = _store_yield(estimated, survey, stellar_events)
         inherited = estimated.attrs["run_cautions"]
-    for caution in result.attrs["cautions"] if warn else ():
-        warnings.warn(caution, BiasWarning, stacklevel=2)
+    issue(result.attrs["cautions"], warn)
     return result.assign_attrs(cautions=[*inherited, *result.attrs["cautions"]])
 
 

@@ -12,7 +12,7 @@ from scipy.special import exprel
 
 from ffpdask.constants import M_EARTH, M_JUPITER
 from ffpdask.errors import InputError
-from ffpdask.population._common import check_geometry, checked
+from ffpdask.population._common import check_geometry, checked, spread
 from ffpdask.population.curve_files import read_masses
 from ffpdask.reading.checks import at, plain, shown
 from ffpdask.reading.unit_parser import is_unit, read_quantity, split_quantity
@@ -272,3 +272,10 @@ def timescale_distribution(
     check_geometry(d_lens, d_source, mu_rel)
     jupiter = einstein_time(1.0, d_lens=d_lens, d_source=d_source, mu_rel=mu_rel)
     return 2 * mass_function((checked("t_e", t_e, "d") / jupiter) ** 2)
+
+
+def binned_timescales(t_e: np.ndarray, lenses: MassFunction, **geometry: float) -> np.ndarray:
+    """`timescale_distribution` on an even grid of log t_E, with single masses put into its bins."""
+    log_t, (mass, count) = np.log10(t_e), np.reshape(lenses.spikes, (-1, 2)).T
+    single = count @ spread(np.log10(einstein_time(mass, **geometry)), log_t)
+    return timescale_distribution(t_e, lenses, **geometry) + single / (log_t[1] - log_t[0])

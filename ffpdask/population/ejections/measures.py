@@ -1,6 +1,5 @@
 """The ejections of a whole population of systems: their number, speeds and tail."""
 
-import warnings
 from collections import deque
 from collections.abc import Sequence
 from typing import Any, Unpack
@@ -9,30 +8,11 @@ import numpy as np
 import xarray as xr
 from scipy.special import gammaincinv
 
-from ffpdask.analysis import BiasWarning
 from ffpdask.errors import InputError
-from ffpdask.population._common import checked, described
+from ffpdask.population._common import checked, described, issue, with_errors
+from ffpdask.population.ejections import seed_totals as columns
 from ffpdask.population.ejections.scan_weights import PriorChoice, choose_weights
-from ffpdask.population.ejections.seed_totals import (
-    EDGES,
-    EJECTED_COUNTS,
-    EJECTED_LOGS,
-    EJECTING,
-    EJECTIONS,
-    EVOLVING,
-    FIRST_THRESHOLD,
-    HITTING,
-    MASS_EDGES,
-    RUNS,
-    SPEED,
-    SQUARE,
-    UNSETTLED,
-    WIDE,
-    WIDE_COUNTS,
-    WIDE_LOGS,
-    Totals,
-    gather,
-)
+from ffpdask.population.ejections.seed_totals import EDGES, MASS_EDGES, Totals, gather
 from ffpdask.samples.body_arrays import BodyArrays
 from ffpdask.samples.sample import Options, Sample, computed
 
@@ -47,76 +27,65 @@ def _upper_limit(share: np.ndarray, error: np.ndarray, step: float) -> np.ndarra
 
 def _results(totals: Totals, thresholds: np.ndarray, interpolated: bool) -> xr.Dataset:
     data: dict[str, xr.Variable] = {}
+    for name, top, bottom, long_name in (
+        ("f_eject", columns.EJECTING, columns.RUNS, "systems that eject a planet"),
+        ("f_unsettled", columns.UNSETTLED, columns.RUNS, "systems with no ejection by t_max"),
+        ("f_evolving", columns.EVOLVING, columns.RUNS, "systems that have not settled by t_max"),
+        ("mean_wide", columns.WIDE, columns.RUNS, "bound planets per system that pass for free"),
+        ("f_hit", columns.HITTING, columns.RUNS, "systems whose planet reaches a surface"),
+        ("n_eject", columns.EJECTIONS, columns.EJECTING, "ejections per ejecting system"),
+        ("mean_ejections", columns.EJECTIONS, columns.RUNS, "ejections per system"),
+    ):
+        data |= with_errors(name, totals.ratio(top, bottom), "1", long_name)
+    square, square_error = totals.ratio(columns.SQUARE)
+    rms = square**0.5, square_error / (2 * square**0.5)
+    data |= with_errors("mean_v_inf", totals.ratio(columns.SPEED), "km/s", "mean v_inf")
+    data |= with_errors("rms_v_inf", rms, "km/s", "rms v_inf")
 
-    def put(name: str, pair: tuple, units: str, long_name: str, dim: str = "") -> None:
-        data[name] = described(pair[0], units, long_name, dim)
-        data[f"{name}_err"] = described(pair[1], units, f"standard error of {name}", dim)
-
-    tail = slice(FIRST_THRESHOLD, FIRST_THRESHOLD + thresholds.size)
-    square, square_error = totals.ratio(SQUARE)
+    tail = slice(columns.FIRST_THRESHOLD, columns.FIRST_THRESHOLD + thresholds.size)
     share, share_error = totals.ratio(tail)
-    put("f_eject", totals.ratio(EJECTING, RUNS), "1", "systems that eject a planet")
-    put("f_unsettled", totals.ratio(UNSETTLED, RUNS), "1", "systems with no ejection by t_max")
-    put("f_evolving", totals.ratio(EVOLVING, RUNS), "1", "systems that have not settled by t_max")
-    put("mean_wide", totals.ratio(WIDE, RUNS), "1", "bound planets per system that pass for free")
-    put("f_hit", totals.ratio(HITTING, RUNS), "1", "systems whose planet reaches a surface")
-    put("n_eject", totals.ratio(EJECTIONS, EJECTING), "1", "ejections per ejecting system")
-    put("mean_ejections", totals.ratio(EJECTIONS, RUNS), "1", "ejections per system")
-    put("mean_v_inf", totals.ratio(SPEED), "km/s", "mean v_inf")
-    put("rms_v_inf", (square**0.5, square_error / (2 * square**0.5)), "km/s", "rms v_inf")
-    put(
-        "tail_fraction",
-        (share, share_error),
-        "1",
-        "share of ejections above the threshold",
-        "threshold",
-    )
+    long_name = "share of ejections above the threshold"
+    data |= with_errors("tail_fraction", (share, share_error), "1", long_name, "threshold")
     with np.errstate(invalid="ignore", divide="ignore"):
-        limit = _upper_limit(share, share_error, totals.one_seed / totals.mean[EJECTIONS])
+        limit = _upper_limit(share, share_error, totals.one_seed / totals.mean[columns.EJECTIONS])
     grid = totals.grid_error(tail) if interpolated else np.zeros_like(share)
     data["tail_limit"] = described(limit, "1", "95% upper limit", "threshold")
     data["tail_grid_error"] = described(grid, "1", "estimated excess from the steps", "threshold")
     data["tail_events"] = described(totals.count[tail].astype(int), "1", "ejections", "threshold")
 
     bins, bin_error = totals.ratio(slice(tail.stop, None))
-    width = np.diff(EDGES)
-    put("density", (bins[1:-1] / width, bin_error[1:-1] / width), "s/km", "P(v_inf)", "v_inf")
+    density = np.array([bins, bin_error])[:, 1:-1] / np.diff(EDGES)
+    data |= with_errors("density", density, "s/km", "P(v_inf)", "v_inf")
     data["share"] = described(bins[1:-1], "1", "share of ejections in the bin", "v_inf")
     data["share_below"] = described(bins[0], "1", "share of ejections below the bins")
     data["share_above"] = described(bins[-1], "1", "share of ejections above the bins")
-    data["n_runs"] = described(int(totals.count[RUNS]), "1", "runs used")
-    coords = {
-        "threshold": described(thresholds, "km/s", "threshold on v_inf", "threshold"),
-        "v_inf": described(np.sqrt(EDGES[:-1] * EDGES[1:]), "km/s", "v_inf", "v_inf"),
-        "v_inf_low": described(EDGES[:-1], "km/s", "the bin's lower edge", "v_inf"),
-        "v_inf_high": described(EDGES[1:], "km/s", "the bin's upper edge", "v_inf"),
+    data["n_runs"] = described(int(totals.count[columns.RUNS]), "1", "runs used")
+    coords = {"threshold": described(thresholds, "km/s", "threshold on v_inf", "threshold")}
+    return xr.Dataset(data, coords | _bins("v_inf", EDGES, "km/s"))
+
+
+def _bins(dim: str, edges: np.ndarray, units: str) -> dict[str, xr.Variable]:
+    """The coordinates of logarithmic bins."""
+    return {
+        dim: described(np.sqrt(edges[:-1] * edges[1:]), units, dim, dim),
+        f"{dim}_low": described(edges[:-1], units, "the bin's lower edge", dim),
+        f"{dim}_high": described(edges[1:], units, "the bin's upper edge", dim),
     }
-    return xr.Dataset(data, coords)
 
 
 def _masses(totals: Totals) -> xr.Dataset:
     """The ejected and the wide planets per system in bins of mass, with their mean mass in each."""
     data = {}
-    for kind, counts, logs in [
-        ("ejected", EJECTED_COUNTS, EJECTED_LOGS),
-        ("wide", WIDE_COUNTS, WIDE_LOGS),
-    ]:
+    for kind, (counts, logs) in columns.BY_MASS.items():
         with np.errstate(invalid="ignore"):
             mean = np.exp(totals.mean[logs] / totals.mean[counts])
-        count = totals.mean[counts] / totals.mean[RUNS]
+        count = totals.mean[counts] / totals.mean[columns.RUNS]
         data[f"{kind}_by_mass"] = described(count, "1", f"{kind} planets per system", "mass")
         data[f"{kind}_mass"] = described(mean, "Mjup", "their geometric mean mass", "mass")
-    data["ejected_covariance"] = xr.Variable(
-        ("mass", "other_mass"),
-        totals.covariance(EJECTED_COUNTS),
-        {"units": "1", "long_name": "covariance of the errors of ejected_by_mass"},
-    )
-    coords = {
-        "mass": described(np.sqrt(MASS_EDGES[:-1] * MASS_EDGES[1:]), "Mjup", "mass", "mass"),
-        "mass_low": described(MASS_EDGES[:-1], "Mjup", "the bin's lower edge", "mass"),
-        "mass_high": described(MASS_EDGES[1:], "Mjup", "the bin's upper edge", "mass"),
-    }
-    return xr.Dataset(data, coords)
+    covariance = totals.covariance(columns.BY_MASS["ejected"][0])
+    long_name = "covariance of the errors of ejected_by_mass"
+    data["ejected_covariance"] = described(covariance, "1", long_name, "mass", "other_mass")
+    return xr.Dataset(data, _bins("mass", MASS_EDGES, "Mjup"))
 
 
 def _of_the_masses(ds: xr.Dataset, result: xr.Dataset) -> tuple[dict[str, Any], list[str]]:
@@ -224,7 +193,7 @@ def weigh(
     )
     of_masses, massless = _of_the_masses(weights.ds, result)
     cautions = [*weights.cautions, *cautions, *massless]
-    mean_shift = abs(totals.grid_error(SPEED)) > 2 * result["mean_v_inf_err"].item()
+    mean_shift = abs(totals.grid_error(columns.SPEED)) > 2 * result["mean_v_inf_err"].item()
     tail_shift = (abs(result["tail_grid_error"]) > 2 * result["tail_fraction_err"]).any()
     if weights.interpolated and (mean_shift or tail_shift):
         cautions.append(
@@ -236,6 +205,5 @@ def weigh(
     result.attrs = {"scan": weights.scan, "basis": weights.basis, "cautions": cautions}
     result.attrs |= {"fixed": weights.fixed, "wide": beyond, **of_masses}
     result.attrs |= {"collisions": int(totals.collisions)} | ({"t_max": t_max} if timed else {})
-    for caution in cautions if options.get("warn", True) else ():
-        warnings.warn(caution, BiasWarning, stacklevel=2)
+    issue(cautions, options.get("warn", True))
     return result

@@ -58,19 +58,19 @@ class Weights:
 
 def _with_both_axes(ds: xr.Dataset) -> xr.Dataset:
     """A selection with the dimensions that ``.sel`` may have dropped."""
-    labels = {"parameter": ("scan", "field", "grid_field", "grid_value")}
-    require(ds, ["outcome", "n_seeds", "label", *_AXES, *labels["parameter"]])
+    of_rows = ("scan", "field", "grid_field", "grid_value")
+    names = ["n_seeds", "label", *of_rows]
+    require(ds, ["outcome", "n_seeds", "label", *_AXES, *of_rows])
     if "seed" not in ds.dims:
         raise InputError("A population needs many seeds. Do not select a single one.")
     if extra := set(ds["outcome"].dims) - {*_AXES, "seed", "body"}:
         raise InputError(f"A population is of one store. Select one entry along {extra.pop()!r}.")
-    ds = implied_body(ds).reset_coords(["n_seeds", "label", *labels["parameter"]])
+    ds = implied_body(ds).reset_coords(names)
     for axis in _AXES:
         if axis not in ds.dims:
-            kept = {} if axis == "parameter" else {name: ds[name] for name in labels["parameter"]}
+            kept = {} if axis == "parameter" else {name: ds[name] for name in of_rows}
             ds = ds.expand_dims(axis).assign(kept)
     ds = ds.transpose(*_AXES, ...)
-    names = ["n_seeds", "label", *labels["parameter"]]
     return ds.assign_coords({name: computed(ds.variables[name]) for name in names})
 
 
@@ -89,15 +89,10 @@ def scan_fields(ds: xr.Dataset) -> dict[str, list[str]]:
     return found
 
 
-def _is_a_field(name: str) -> bool:
-    """Whether a scanned name is that of a body's field, and not a setup function's own."""
-    return bool(kind_of(name))
-
-
 def _read_prior(prior: object, name: str, ds: xr.Dataset) -> Prior:
     """A prior as the study would read it, where the first body has solar units."""
     unit = ds[name].attrs.get("units") if name in ds else None
-    if not _is_a_field(name) or "body_x_start" in ds:
+    if not kind_of(name) or "body_x_start" in ds:  # A setup function's own parameter.
         info = FieldInfo("1", name, "", -1e300, 1e300)
     elif unit not in (None, (info := field_info(name)).units):
         info = fields_of(name.partition("_")[2], first=True).get(name, info)
@@ -107,7 +102,7 @@ def _read_prior(prior: object, name: str, ds: xr.Dataset) -> Prior:
 
 def prior_choices(name: str) -> list[str]:
     """What a menu can offer for a field, the default first."""
-    named = named_priors(name) if _is_a_field(name) else []
+    named = named_priors(name) if kind_of(name) else []
     return list(dict.fromkeys([USUAL_PRIORS.get(name, EQUAL), *named, EQUAL]))
 
 

@@ -22,7 +22,8 @@ _MOST_GROUPS = 1000
 # The columns that are summed over the runs. The thresholds and the bins of speed follow them.
 RUNS, EJECTING, UNSETTLED, EVOLVING, HITTING, EJECTIONS, SPEED, SQUARE, WIDE = range(9)
 _STARTS = WIDE + 1 + N_MASSES * np.arange(5)
-EJECTED_COUNTS, EJECTED_LOGS, WIDE_COUNTS, WIDE_LOGS = map(slice, _STARTS[:-1], _STARTS[1:])
+_BLOCKS = list(map(slice, _STARTS[:-1], _STARTS[1:]))
+BY_MASS = {"ejected": _BLOCKS[:2], "wide": _BLOCKS[2:]}  # counts, then sums of logarithms
 FIRST_THRESHOLD = int(_STARTS[-1])
 
 

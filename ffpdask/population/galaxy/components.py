@@ -1,8 +1,7 @@
-"""What the rate integral asks of a model of the Galaxy."""
+"""What the models of the Galaxy share: populations of stars, and a line of sight."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 
@@ -29,34 +28,18 @@ class Component:
     variance: np.ndarray
 
 
+def mass_shares(parts: Sequence[Component]) -> np.ndarray:
+    """Each population's share of the density."""
+    densities = np.array([part.density for part in parts]) + 1e-300
+    return densities / densities.sum(axis=0)
+
+
 def merged(parts: Sequence[Component]) -> Component:
     """Several populations as one, with the same mass, mean velocity and variance."""
-    weights = np.array([part.density for part in parts])[:, None] + 1e-300
-    weights /= weights.sum(axis=0)
+    weights = mass_shares(parts)[:, None]
     mean = (weights * [part.mean for part in parts]).sum(axis=0)
     variance = (weights * [part.variance + (part.mean - mean) ** 2 for part in parts]).sum(axis=0)
     return Component(np.sum([part.density for part in parts], axis=0), mean, variance)
-
-
-class Model(Hashable, Protocol):
-    """The Galaxy along one line of sight. Distances are from the Sun, in kpc."""
-
-    @property
-    def r_sun(self) -> float:
-        """The distance to the Galactic centre."""
-
-    @property
-    def sun_velocity(self) -> tuple[float, float]:
-        """Along longitude and latitude, in km/s."""
-
-    def lenses(self, distance: np.ndarray) -> tuple[list[Component], list[Component]]:
-        """The populations of the disc, and those of the bar."""
-
-    def sources(self, distance: np.ndarray) -> list[Component]:
-        """The populations that hold sources."""
-
-    def visibility(self, distance: np.ndarray) -> np.ndarray:
-        """Sources per unit of distance and of density, up to a factor."""
 
 
 def line_of_sight(longitude: object, latitude: object) -> tuple[float, float]:

@@ -100,6 +100,7 @@ class Koshimoto:
 
     @property
     def sun_velocity(self) -> tuple[float, float]:
+        """Along longitude and latitude, in km/s."""
         return 243 * np.cos(self._lon) - 10 * np.sin(self._lon), 7.0
 
     @property
@@ -107,6 +108,7 @@ class Koshimoto:
         return np.radians(self.longitude - _CENTRE[0])
 
     def lenses(self, distance: np.ndarray) -> tuple[list[Component], list[Component]]:
+        """The populations of the disc, and those of the bar, at distances from the Sun."""
         lat = np.radians(self.latitude - _CENTRE[1])
         x = _R_SUN - distance * np.cos(lat) * np.cos(self._lon)
         y = distance * np.cos(lat) * np.sin(self._lon)
@@ -116,9 +118,11 @@ class Koshimoto:
         return discs, [merged([self._bar(x, y, z), self._nucleus(x, y, z)])]
 
     def sources(self, distance: np.ndarray) -> list[Component]:
+        """The populations that hold sources."""
         return [merged(parts) for parts in self.lenses(distance)]
 
     def visibility(self, distance: np.ndarray) -> np.ndarray:
+        """Sources per unit of distance and of density, up to a factor."""
         stars = old_stars()
         if (dust := self.extinction) is None:
             dust = usual_extinction("I", self.longitude, self.latitude)

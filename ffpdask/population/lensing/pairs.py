@@ -15,10 +15,13 @@ from scipy.special import expit
 from ffpdask.constants import AU_KM, YEAR_S
 from ffpdask.errors import InputError
 from ffpdask.population._common import checked
-from ffpdask.population.galaxy.components import Component, Model
+from ffpdask.population.galaxy.components import Component, mass_shares
+from ffpdask.population.galaxy.koshimoto import Koshimoto
+from ffpdask.population.galaxy.simple import Galaxy
 from ffpdask.population.masses import mass_per_star
 from ffpdask.theory import einstein_angle
 
+Model = Galaxy | Koshimoto
 Kicks = tuple[tuple[float, ...], ...]
 """Speeds in km/s and their shares, or nothing."""
 
@@ -106,19 +109,14 @@ def _velocities(
     """The lens's velocity across the line from the Sun to the source, where D_L = x D_S."""
     total = np.zeros((*lenses[0].density.shape, _SPEEDS.size))
     sun = np.reshape(galaxy.sun_velocity, (2, 1, 1))
-    for source, source_share in zip(sources, _shares(sources), strict=True):
-        for lens, lens_share in zip(lenses, _shares(lenses), strict=True):
+    for source, source_share in zip(sources, mass_shares(sources), strict=True):
+        for lens, lens_share in zip(lenses, mass_shares(lenses), strict=True):
             share = source_share[:, None] * lens_share
             if (used := share > _NEGLIGIBLE).any():
                 mean = lens.mean - x * source.mean[..., None] - (1 - x) * sun
                 variance = lens.variance + x**2 * source.variance[..., None]
                 total[used] += share[used, None] * _ring_average(mean[:, used], variance[:, used])
     return total
-
-
-def _shares(parts: list[Component]) -> np.ndarray:
-    densities = np.array([part.density for part in parts]) + 1e-300
-    return densities / densities.sum(axis=0)
 
 
 @lru_cache(maxsize=24)

@@ -9,11 +9,11 @@ from numpy.typing import ArrayLike
 
 from ffpdask.errors import InputError
 from ffpdask.population._common import checked, described
-from ffpdask.population.galaxy.components import LATITUDE, LONGITUDE, Model, line_of_sight
+from ffpdask.population.galaxy.components import LATITUDE, LONGITUDE, line_of_sight
 from ffpdask.population.galaxy.koshimoto import Koshimoto
 from ffpdask.population.galaxy.simple import Galaxy
 from ffpdask.population.lensing.efficiency import Efficiency
-from ffpdask.population.lensing.pairs import Kicks, grouped_kicks, pairs_along
+from ffpdask.population.lensing.pairs import Kicks, Model, grouped_kicks, pairs_along
 from ffpdask.population.masses import MassFunction
 
 _DAY_S = 86_400.0
@@ -32,7 +32,7 @@ def _jupiter_rate(galaxy: Model, kicks: Kicks) -> np.ndarray:
 
 def _model(
     galaxy: Galaxy | None, longitude: float | None, latitude: float | None, **sources: float | None
-) -> Galaxy | Koshimoto:
+) -> Model:
     usual = (galaxy.longitude, galaxy.latitude) if galaxy else (LONGITUDE, LATITUDE)
     lon, lat = line_of_sight(
         usual[0] if longitude is None else longitude, usual[1] if latitude is None else latitude

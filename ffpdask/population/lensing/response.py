@@ -48,6 +48,16 @@ class Response:
     events: float
     blends: tuple[float, ...]
 
+    def plane(self, by_mass: np.ndarray) -> np.ndarray:
+        """Detections on (θ_E, t_E), from those at each mass."""
+        plane = np.zeros((LOG_ANGLE.size, LOG_TIME.size))
+        angle, motion = np.arange(LOG_ANGLE_JUPITER.size)[:, None], np.arange(LOG_MOTION.size)
+        for shift in np.flatnonzero(by_mass):
+            if total := (shape := self.detections[shift]).sum():
+                row = shift + angle
+                plane[row, row + motion[::-1]] += shape * (by_mass[shift] / total)
+        return plane
+
 
 def field_pairs(field: Field) -> Pairs:
     """The line of sight through a field's centre, which stands for all of it."""

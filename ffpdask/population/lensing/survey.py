@@ -140,12 +140,13 @@ def _survey(given: Mapping[str, Any], name: str) -> Survey:
             raise InputError(f"Roman's values do not hold in {band}. Give {', '.join(missing)}.")
     with at("seasons"):
         read["seasons"] = read_count(table["seasons"], 10_000)
-    for key, bounds in _TIMES.items():
+    for key, bounds in (_TIMES | _NUMBERS).items():
         with at(key):
-            read[key] = _time(table[key], *bounds)
-    for key, bounds in _NUMBERS.items():
-        with at(key):
-            read[key] = _number(table[key], *bounds)
+            if key in _TIMES and not has_unit(table[key]):
+                raise InputError(
+                    f'{shown(table[key])} needs a unit, as in "70 d", "12.1 min" or "66.9 s".'
+                )
+            read[key] = _number(table[key], *bounds, "d" if key in _TIMES else "1")
     if not read["consecutive"].is_integer():
         raise InputError(f"consecutive: must be a whole number, not {read['consecutive']:g}.")
     read["consecutive"] = int(read["consecutive"])
@@ -159,12 +160,6 @@ def _number(given: object, low: float, high: float, unit: str = "1") -> float:
         named = f" {unit}" * (unit != "1")
         raise InputError(f"must be from {low:g} to {high:g}{named}, not {number:g}.")
     return number
-
-
-def _time(given: object, low: float, high: float) -> float:
-    if not has_unit(given):
-        raise InputError(f'{shown(given)} needs a unit, as in "70 d", "12.1 min" or "66.9 s".')
-    return _number(given, low, high, "d")
 
 
 def _fields(given: object, band: str) -> tuple[Field, ...]:

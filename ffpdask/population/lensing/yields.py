@@ -11,16 +11,7 @@ from numpy.typing import ArrayLike
 from ffpdask.errors import InputError
 from ffpdask.population._common import checked, described, spread
 from ffpdask.population.lensing.pairs import grouped_kicks
-from ffpdask.population.lensing.response import (
-    LOG_ANGLE,
-    LOG_ANGLE_JUPITER,
-    LOG_MASS,
-    LOG_MOTION,
-    LOG_TIME,
-    STEP,
-    Response,
-    response,
-)
+from ffpdask.population.lensing.response import LOG_ANGLE, LOG_MASS, LOG_TIME, STEP, response
 from ffpdask.population.lensing.survey import Survey, SurveyChoice, load_survey
 from ffpdask.population.masses import EARTH, SUN, MassFunction, chosen_lenses
 
@@ -71,22 +62,18 @@ def lens_yield(
     each = scale * seen.detections.sum(axis=(1, 2))
     found = count * per_planet(each, mass)
     by_mass = found @ spread(np.log10(mass), LOG_MASS)
-    plane = _plane(seen, by_mass)
+    plane = seen.plane(by_mass)
+    light, n_light = lenses.per_star().cells(EARTH)
+    below_earth = n_light @ per_planet(each, light)
     result = xr.Dataset(
         {
             "total": described(found.sum(), "1", "detections"),
-            "total_below_earth": described(
-                _total(lenses, each, EARTH), "1", "detections of up to an Earth mass"
-            ),
+            "total_below_earth": described(below_earth, "1", "detections of up to an Earth mass"),
             "by_mass": described(by_mass / (2 * STEP), "1/dex", "detections", "mass"),
             "per_planet": described(each, "1", "detections at one planet per star", "mass"),
             "by_t_e": described(plane.sum(axis=0) / STEP, "1/dex", "detections", "t_e"),
             "by_theta_e": described(plane.sum(axis=1) / STEP, "1/dex", "detections", "theta_e"),
-            "plane": (
-                ("theta_e", "t_e"),
-                plane / STEP**2,
-                {"units": "1/dex2", "long_name": "detections"},
-            ),
+            "plane": described(plane / STEP**2, "1/dex2", "detections", "theta_e", "t_e"),
             "lenses_per_star": described(count.sum(), "1", "lenses per star"),
             "sources": described(seen.sources, "1", "stars that are watched"),
             "stellar_events": described(scale * modelled, "1", "stellar events with u0 < 1"),
@@ -99,21 +86,6 @@ def lens_yield(
         attrs={"survey": design.name, "design": _in_words(design), "lenses": lenses.name},
     )
     return result.assign_attrs(scale=scale, cautions=_cautions(result, design))
-
-
-def _total(lenses: MassFunction, each: np.ndarray, heaviest: float) -> float:
-    mass, count = lenses.per_star().cells(heaviest)
-    return float(count @ per_planet(each, mass))
-
-
-def _plane(seen: Response, by_mass: np.ndarray) -> np.ndarray:
-    """Detections on (θ_E, t_E), from those at each mass."""
-    plane = np.zeros((LOG_ANGLE.size, LOG_TIME.size))
-    angle, motion = np.arange(LOG_ANGLE_JUPITER.size)[:, None], np.arange(LOG_MOTION.size)
-    for shift in np.flatnonzero(by_mass):
-        if total := (shape := seen.detections[shift]).sum():
-            plane[shift + angle, shift + angle + motion[::-1]] += shape * (by_mass[shift] / total)
-    return plane
 
 
 def _in_words(survey: Survey) -> str:
