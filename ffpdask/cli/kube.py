@@ -30,6 +30,7 @@ _PullSecret = Annotated[str | None, option("NAME", "The Secret for a private reg
 
 @kube.command()
 def run(
+    context: typer.Context,
     study: flags.StudyFile,
     output: Annotated[
         str, option("STORE", "A path on this machine, or an s3:// URL.", "--output", "-o")
@@ -60,15 +61,7 @@ def run(
     from ffpdask.cli.summary import print_summary
     from ffpdask.cluster.campaign import sigterm_as_exit
 
-    options = _given(
-        image=image,
-        workers=workers,
-        max_workers=max_workers,
-        cpu=cpu,
-        memory=memory,
-        env=_variables(env),
-        pull_secret=pull_secret,
-    )
+    options = _cluster_options(context)
     if attach is not None and options:
         flag = next(iter(options)).replace("_", "-")
         raise InputError(f"--{flag} describes a new cluster. Leave it out with --attach.")
@@ -104,6 +97,7 @@ def run(
 
 @kube.command()
 def manifest(
+    context: typer.Context,
     study: flags.StudyFile,
     output: Annotated[
         str | None,
@@ -147,30 +141,24 @@ def manifest(
         output,
         name=job.name_after(study) if name is None else name,
         namespace=namespace,
-        image=image,
-        workers=workers,
-        max_workers=max_workers,
-        env=_variables(env),
-        pull_secret=pull_secret,
         volume=volume,
         create_volume=create_volume,
         secret=secret,
         retry_failed=retry_failed,
         from_store=from_store,
-        **_given(cpu=cpu, memory=memory),
+        **_cluster_options(context),
     )
     print(text, end="")
 
 
-def _given(**options: Any) -> dict[str, Any]:
-    return {key: value for key, value in options.items() if value is not None}
-
-
-def _variables(pairs: list[str] | None) -> dict[str, str] | None:
+def _cluster_options(context: typer.Context) -> dict[str, Any]:
+    """The flags that describe a new cluster and were given, as keywords."""
+    keys = ("image", "workers", "max_workers", "cpu", "memory", "env", "pull_secret")
     variables: dict[str, str] = {}
-    for pair in pairs or ():
+    for pair in context.params["env"] or ():
         key, equals, value = pair.partition("=")
         if not equals or key in variables:
             raise InputError(f"--env {key!r}: give each variable once, as NAME=VALUE.")
         variables[key] = value
-    return variables or None
+    given = context.params | {"env": variables or None}
+    return {key: given[key] for key in keys if given[key] is not None}

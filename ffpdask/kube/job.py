@@ -122,10 +122,8 @@ def _checked(store: str) -> str:
         raise InputError(
             f"the store must be 1 to {_LONGEST_STORE} printable characters, not {shown(store)}."
         )
-    return _checked_url(store) if "://" in store else _on_volume(store)
-
-
-def _checked_url(store: str) -> str:
+    if "://" not in store:
+        return _on_volume(store)
     if not re.fullmatch(r"(?i:s3)://[\w.-]+/[^/].*", store):
         # The URL is not repeated, since the usual mistake is to put keys in it.
         raise InputError(

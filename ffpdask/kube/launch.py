@@ -105,7 +105,7 @@ def cluster(
                 "Attach to it, or choose another name."
             ) from None
         try:
-            _fence(server, settings, created)
+            _restrict_access(server, settings, created)
             _wait_for_scheduler(server, name, timeout)
             if max_workers is not None:
                 server.create(_owned(objects.autoscaler(settings), created))
@@ -164,7 +164,7 @@ def _connect(name: str, namespace: str, *, owned: bool) -> KubeCluster:
     return connected
 
 
-def _fence(server: Server, settings: ClusterSettings, owner: Spec) -> None:
+def _restrict_access(server: Server, settings: ClusterSettings, owner: Spec) -> None:
     try:
         server.create(_owned(objects.network_policy(settings), owner))
     except RefusedError as error:

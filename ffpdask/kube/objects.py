@@ -11,6 +11,7 @@ CLIENT_LABEL = {"ffpdask/client": "true"}
 USER_ROLE = "ffpdask-user"
 
 _CLUSTER_NAME, _COMPONENT = "dask.org/cluster-name", "dask.org/component"
+_CLIENTS = {"podSelector": {"matchLabels": CLIENT_LABEL}}
 
 
 def scheduler_labels(name: str) -> dict[str, str]:
@@ -67,14 +68,13 @@ def volume(settings: ClusterSettings, claim: str, size: str) -> Spec:
 def network_policy(settings: ClusterSettings) -> Spec:
     """Who may reach a cluster's pods. Whoever reaches the scheduler's port can run code there."""
     own = {"podSelector": {"matchLabels": {_CLUSTER_NAME: settings.name}}}
-    client = {"podSelector": {"matchLabels": CLIENT_LABEL}}
     operator = {
         "namespaceSelector": {},
         "podSelector": {"matchLabels": {"app.kubernetes.io/name": "dask-kubernetes-operator"}},
     }
     ingress: list[Spec] = [
         {"from": [own]},
-        {"from": [client], "ports": [{"port": pods.COMM_PORT}, {"port": pods.HTTP_PORT}]},
+        {"from": [_CLIENTS], "ports": [{"port": pods.COMM_PORT}, {"port": pods.HTTP_PORT}]},
         {"from": [operator], "ports": [{"port": pods.HTTP_PORT}]},
     ]
     return _policy(settings.name, settings, own, ingress)
@@ -92,8 +92,7 @@ def dashboard(settings: ClusterSettings, store: str, claim: str) -> list[Spec]:
             "spec": pods.dashboard(settings, store, claim=claim, secret=name),
         },
     }
-    client = {"podSelector": {"matchLabels": CLIENT_LABEL}}
-    ingress = [{"from": [client], "ports": [{"port": pods.DASHBOARD_PORT}]}]
+    ingress = [{"from": [_CLIENTS], "ports": [{"port": pods.DASHBOARD_PORT}]}]
     return [
         _object("apps/v1", "Deployment", name, settings, spec=deployment),
         _object("v1", "Service", name, settings, spec=_service(labels, http=pods.DASHBOARD_PORT)),

@@ -12,15 +12,8 @@ COMM_PORT, HTTP_PORT, WORKER_HTTP_PORT, DASHBOARD_PORT = 8786, 8787, 8788, 5006
 VOLUME_PATH, STUDY_PATH = "/data", "/study"
 USER = 10001
 
-_SCHEDULER_ENV = {
-    # Without the API, the operator scales down by deleting the newest worker, busy or not.
-    "DASK_DISTRIBUTED__SCHEDULER__HTTP__ROUTES": json.dumps(
-        [
-            f"distributed.http.{route}"
-            for route in ("health", "statics", "scheduler.api", "scheduler.prometheus")
-        ]
-    ),
-}
+_ROUTES = ("health", "statics", "scheduler.api", "scheduler.prometheus")
+"""Without the API, the operator scales down by deleting the newest worker, busy or not."""
 
 
 def scheduler_address(settings: ClusterSettings) -> str:
@@ -32,7 +25,9 @@ def scheduler(settings: ClusterSettings) -> Spec:
     """The Dask scheduler."""
     command = ["dask", "scheduler", "--host=0.0.0.0", f"--port={COMM_PORT}"]
     command += [f"--dashboard-address=0.0.0.0:{HTTP_PORT}"]
-    container = _container("scheduler", settings, command, cpu=1, env=_SCHEDULER_ENV)
+    routes = json.dumps([f"distributed.http.{route}" for route in _ROUTES])
+    env = {"DASK_DISTRIBUTED__SCHEDULER__HTTP__ROUTES": routes}
+    container = _container("scheduler", settings, command, cpu=1, env=env)
     container["ports"] = [_port("tcp-comm", COMM_PORT), _port("http-dashboard", HTTP_PORT)]
     return _pod(settings, container | _probes("/health", "http-dashboard"))
 
@@ -69,9 +64,8 @@ def runner(
     """
     address = scheduler_address(settings)
     command = ["ffpdask", "run", f"{STUDY_PATH}/study.toml", f"--output={literal(store)}"]
-    container = _container(
-        "runner", settings, [*command, f"--scheduler={address}", *options], cpu=2
-    )
+    command += [f"--scheduler={address}", *options]
+    container = _container("runner", settings, command, cpu=2)
     container["volumeMounts"].append({"name": "study", "mountPath": STUDY_PATH, "readOnly": True})
     if secret:
         container["envFrom"] = [{"secretRef": {"name": secret}}]

@@ -51,7 +51,11 @@ class Server:
         try:
             self._api = self._log_in()
             self.namespace = self.namespace or self._default_namespace()
-            self._require_operator()
+            if self.get(DASK_API, "daskclusters", params={"limit": 1}) is None:
+                raise FfpdaskError(
+                    f"The Dask operator is not installed at {self._api.auth.server}: there is no "
+                    "DaskCluster resource. Install it as https://kubernetes.dask.org describes."
+                )
         except BaseException:
             self._loop.stop()
             raise
@@ -65,10 +69,10 @@ class Server:
         plural = _PLURALS.get(body["kind"], f"{body['kind'].lower()}s")
         return self._call("POST", body["apiVersion"], plural, content=json.dumps(body))
 
-    def get(self, api: str, path: str) -> Spec | None:
+    def get(self, api: str, path: str, **options: Any) -> Spec | None:
         """An object, or None if there is none."""
         try:
-            return self._call("GET", api, path)
+            return self._call("GET", api, path, **options)
         except RefusedError as error:
             if error.code != 404:
                 raise
@@ -84,19 +88,13 @@ class Server:
         self._call("DELETE", api, path)
 
     def _log_in(self) -> Any:
-        import httpx
         import kr8s
 
+        account = None if self._in_pod else ""
         try:
-            return self._loop.run_sync(
-                kr8s.asyncio.api,
-                serviceaccount=None if self._in_pod else "",
-                callback_timeout=_LOGIN_SECONDS,
-            )
-        except (httpx.TransportError, TimeoutError, kr8s.APITimeoutError) as error:
-            raise self._unreachable(error) from error
-        except kr8s.ServerError as error:
-            raise _refused(error) from error
+            return self._run(kr8s.asyncio.api, _LOGIN_SECONDS, serviceaccount=account)
+        except FfpdaskError:
+            raise
         except Exception as error:  # kr8s checks little, so a broken file can raise anything.
             # A YAML error would quote the file, credentials and all.
             cause = str(error) if type(error) in (ValueError, FileNotFoundError) else ""
@@ -111,40 +109,31 @@ class Server:
             return own.read_text().strip()  # kr8s says "default" for any service account.
         return self._api.namespace
 
-    def _require_operator(self) -> None:
-        try:
-            self._call("GET", DASK_API, "daskclusters", params={"limit": 1})
-        except RefusedError as error:
-            if error.code != 404:
-                raise
-            raise FfpdaskError(
-                f"The Dask operator is not installed at {self._api.auth.server}: there is no "
-                "DaskCluster resource. Install it as https://kubernetes.dask.org describes."
-            ) from None
-
     def _call(self, method: str, api: str, path: str, **options: Any) -> Spec:
-        import httpx
-        import kr8s
-
         async def request() -> Spec:
             async with self._api.call_api(
                 method, version=api, namespace=self.namespace, url=path, **options
             ) as response:
                 return response.json()
 
+        return self._run(request, _SECONDS)
+
+    def _run(self, request: Any, seconds: float, **keywords: Any) -> Any:
+        """Await a coroutine function of kr8s, and explain a refusal or a silence."""
+        import httpx
+        import kr8s
+
         try:
-            return self._loop.run_sync(request, callback_timeout=_SECONDS)
+            return self._loop.run_sync(request, callback_timeout=seconds, **keywords)
         except kr8s.ServerError as error:
             raise _refused(error) from error
         except (httpx.TransportError, TimeoutError, kr8s.APITimeoutError) as error:
-            raise self._unreachable(error) from error
-
-    def _unreachable(self, error: Exception) -> FfpdaskError:
-        cause = "timed out" if isinstance(error, TimeoutError) else str(error) or "no connection"
-        return FfpdaskError(
-            f"The Kubernetes server of {self._kubeconfig!r} does not answer ({cause}). Check the "
-            "current context and your network with `kubectl get pods`."
-        )
+            cause = "timed out" if isinstance(error, TimeoutError) else str(error)
+            raise FfpdaskError(
+                f"The Kubernetes server of {self._kubeconfig!r} does not answer "
+                f"({cause or 'no connection'}). Check the current context and your network with "
+                "`kubectl get pods`."
+            ) from error
 
 
 def _refused(error: Any) -> RefusedError:
