@@ -40,7 +40,9 @@ def status(
 def _lines(found: dict[str, Any]) -> Iterator[str]:
     yield f"{found['store']}: {found['engine']} engine, t_max = {found['t_max']:,.10g} yr"
     share = 100 * found["done"] // found["total"]
-    yield f"{found['done']:,} of {found['total']:,} runs ({share}%), {_state(found)}"
+    state = "stopped; the same `ffpdask run` carries on" if found["pending"] else "complete"
+    state = f"being written by {found['writer']}" if found["writer"] else state
+    yield f"{found['done']:,} of {found['total']:,} runs ({share}%), {state}"
     yield ""
     yield from _table(found["configurations"])
     if failures := found["failures"]:
@@ -61,12 +63,6 @@ def _lines(found: dict[str, Any]) -> Iterator[str]:
     if found["mixed_rules"]:
         yield ""
         yield from textwrap.wrap(found["mixed_rules"], 100)
-
-
-def _state(found: dict[str, Any]) -> str:
-    if found["writer"]:
-        return f"being written by {found['writer']}"
-    return "stopped; the same `ffpdask run` carries on" if found["pending"] else "complete"
 
 
 def _table(configurations: list[dict[str, Any]]) -> Iterator[str]:

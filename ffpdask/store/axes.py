@@ -1,4 +1,4 @@
-"""Holding a store's axes to its studies, from which they follow."""
+"""Checking a store's axes against its studies, from which they follow."""
 
 from functools import lru_cache
 
@@ -10,7 +10,7 @@ from ffpdask.store.format.arrays import DamageError
 from ffpdask.store.format.layout import DIMS, Grid, Layout
 from ffpdask.store.format.root import Root, stored_studies
 from ffpdask.store.reader import read_table
-from ffpdask.study import Study, load_study
+from ffpdask.study import load_study
 
 REWRITTEN = "is not the axis that the studies give: another program has saved over it"
 
@@ -21,28 +21,25 @@ class StudyError(InputError):
 
 def stored_layout(root: Root) -> Layout:
     """The layout that follows from a store's own studies."""
-    return Layout(_studies(root.attrs.get("earlier_studies", "[]"), root.attrs["study"]), root)
+    return Layout(stored_grid(root).studies, root)
 
 
-@lru_cache(2)
-def _studies(earlier: str, study: str) -> list[Study]:
+@lru_cache(2)  # A dashboard opens its store again and again.
+def _grid(earlier: str, study: str) -> Grid:
     try:
-        return [load_study(t) for t in stored_studies({"earlier_studies": earlier, "study": study})]
+        tables = stored_studies({"earlier_studies": earlier, "study": study})
+        studies = [load_study(table) for table in tables]
     except InputError as error:
         raise StudyError(
             f"This version of ffpdask cannot read the study that is stored with the runs ({error}) "
             "They can be opened and analysed; for more, use the version that made them."
         ) from error
-
-
-@lru_cache(2)  # A dashboard opens its store again and again.
-def _axes(earlier: str, study: str) -> Grid:
-    return Grid(_studies(earlier, study))
+    return Grid(studies)
 
 
 def stored_grid(root: Root) -> Grid:
     """The axes and cells that follow from a store's own studies."""
-    return _axes(root.attrs.get("earlier_studies", "[]"), root.attrs["study"])
+    return _grid(root.attrs.get("earlier_studies", "[]"), root.attrs["study"])
 
 
 def misplaced(files: Files, root: Root) -> dict[str, np.ndarray]:

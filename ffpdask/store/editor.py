@@ -136,18 +136,13 @@ class Editor:
         self.commit(replace(self.root, added=kept))
         self.delete(f"{name}/{ROOT}" for name in replaced)
         for name, node in (*replaced.items(), *nodes.items()):
-            self.delete(
-                user_variables.chunk_keys(name, node) if replaced or self._lists(name) else ()
-            )
+            if replaced or (names := self.files.names()) is None or name in names:
+                self.delete(user_variables.chunk_keys(name, node))
         for name, node in nodes.items():
             for batch in user_variables.chunk_files(staged, name, node):
                 self.write(batch)
         self.write({f"{name}/{ROOT}": to_json(node) for name, node in nodes.items()})
         self.commit(replace(self.root, added=kept | dict(nodes)))
-
-    def _lists(self, name: str) -> bool:
-        names = self.files.names()
-        return names is None or name in names
 
     def commit(self, root: Root) -> None:
         """Show readers a new root."""

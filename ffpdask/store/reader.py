@@ -6,7 +6,7 @@ import numpy as np
 
 from ffpdask.errors import FfpdaskError
 from ffpdask.store.files import Files
-from ffpdask.store.format.arrays import Array, DamageError, Index, Tile
+from ffpdask.store.format.arrays import Array, DamageError, Tile
 from ffpdask.store.format.checksums import Checksums
 from ffpdask.store.format.root import ROOT, Root, parse_root
 from ffpdask.variables import Outcome
@@ -42,12 +42,12 @@ def read_results(files: Files, root: Root, tile: Tile) -> dict[str, np.ndarray]:
         return {array.name: array.blank() for array in arrays}
     checksums, pending, chunks = Checksums.read(files, root, tile), np.nonzero(outcome == 0), {}
     for array, data in zip(arrays, files.read_many([a.key(tile) for a in arrays]), strict=True):
-        chunks[array.name] = _vouched(files, array, data, tile, outcome, checksums).copy()
+        chunks[array.name] = _verified(files, array, data, tile, outcome, checksums).copy()
         chunks[array.name][pending] = array.fill
     return chunks
 
 
-def _vouched(
+def _verified(
     files: Files,
     array: Array,
     data: bytes | None,
@@ -79,13 +79,13 @@ class Reader:
         self.files = files
         data = files.read(ROOT)
         for _ in range(5):
-            self._take(parse_root(files, data))
+            self._read_outcomes(parse_root(files, data))
             # Runs stored under a later root could name a study or a provenance that this lacks.
             before, data = data, files.read(ROOT)
             if data == before:
                 break
 
-    def _take(self, root: Root) -> None:
+    def _read_outcomes(self, root: Root) -> None:
         self.root = root
         outcome = root.arrays["outcome"]
         # A store that is being grown has its tables written before its new shape is committed.
@@ -105,7 +105,7 @@ class Reader:
         """The outcomes in a tile, with the shape of a chunk."""
         array = self.root.arrays["outcome"]
         data = self._outcomes.get(tile)
-        return array.blank() if data is None else self._decode(array, data, tile)
+        return array.blank() if data is None else array.decode(data, tile, self.files.location)
 
     def read(self, name: str, tiles: Sequence[Tile]) -> Iterator[tuple[Tile, np.ndarray]]:
         """A variable's chunk in each of these tiles that holds a finished run."""
@@ -114,7 +114,7 @@ class Reader:
         outcomes = {tile: outcome for tile, outcome in outcomes.items() if outcome.any()}
         if name == "outcome":
             for tile in outcomes if self.root.saved_over else ():
-                self._vouched(array, self._outcomes[tile], tile)
+                self._verified(array, self._outcomes[tile], tile)
             yield from outcomes.items()
             return
         contents = self.files.read_many([array.key(tile) for tile in outcomes])
@@ -124,22 +124,22 @@ class Reader:
             if now != self._outcomes[tile]:
                 void |= self._retried(tile, outcome, now)
             if array.is_result and (data is None or self.root.saved_over):
-                chunk = self._vouched(array, data, tile)
+                chunk = self._verified(array, data, tile)
             else:
-                chunk = self._decode(array, data, tile)
+                chunk = array.decode(data, tile, self.files.location)
             if not array.is_field and void.any():
                 chunk = chunk.copy()
                 chunk[void] = array.fill
             yield tile, chunk
 
-    def _vouched(self, array: Array, data: bytes | None, tile: Tile) -> np.ndarray:
+    def _verified(self, array: Array, data: bytes | None, tile: Tile) -> np.ndarray:
         checksums = Checksums.read(self.files, self.root, tile)
-        return _vouched(self.files, array, data, tile, self.outcome(tile), checksums)
+        return _verified(self.files, array, data, tile, self.outcome(tile), checksums)
 
     def _retried(self, tile: Tile, outcome: np.ndarray, now: bytes | None) -> np.ndarray:
         """The failed runs that have been reopened since. No other finished run may change."""
         if now is not None:
-            changed = self._decode(self.root.arrays["outcome"], now, tile) != outcome
+            changed = self.root.arrays["outcome"].decode(now, tile, self.files.location) != outcome
             if np.isin(outcome[changed], (Outcome.PENDING.value, Outcome.FAILED.value)).all():
                 return changed
         raise FfpdaskError(
@@ -158,6 +158,3 @@ class Reader:
                 counts[p, v * rows + row] += np.bincount(runs[: max(n, 0)], minlength=len(Outcome))
         counts[..., Outcome.PENDING] += self.n_seeds - counts.sum(axis=-1)
         return counts
-
-    def _decode(self, array: Array, data: bytes | None, index: Index) -> np.ndarray:
-        return array.decode(data, index, self.files.location)

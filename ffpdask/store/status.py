@@ -29,7 +29,10 @@ def describe(files: Files) -> dict[str, Any]:
     attrs, counts = reader.root.attrs, reader.counts()
     grid = stored_grid(reader.root)
     parameters, values = grid.axis("parameter"), grid.axis("value")
-    cells = sorted(grid.configurations, key=lambda c: (c[0], values[c[1]]))
+    configurations = [
+        {"parameter": c.parameter, "value": float(c.value), "label": c.label} | _tally(counts[cell])
+        for cell, c in sorted(grid.configurations.items(), key=lambda x: (x[0][0], x[1].value))
+    ]
     provenance = json.loads(attrs["provenance"])
     return {
         "store": files.location,
@@ -38,15 +41,7 @@ def describe(files: Files) -> dict[str, Any]:
         "t_max": attrs["t_max"],
         "writer": writer,
         **_tally(counts.sum(axis=(0, 1))),
-        "configurations": [
-            {
-                "parameter": parameters[p],
-                "value": float(values[v]),
-                "label": grid.configurations[p, v].label,
-            }
-            | _tally(counts[p, v])
-            for p, v in cells
-        ],
+        "configurations": configurations,
         "failures": _failures(reader, provenance, parameters, values),
         "mixed_rules": attrs.get(MIXED),
         "made_with": [entry for entry in provenance if "error" not in entry],

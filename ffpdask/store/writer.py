@@ -13,20 +13,12 @@ import numpy as np
 from ffpdask.errors import FfpdaskError, InputError
 from ffpdask.store import axes, starting_states
 from ffpdask.store.editor import Editor, Results
-from ffpdask.store.files import PRIVATE, Archive, Directory, Files
+from ffpdask.store.files import Directory, Files
 from ffpdask.store.format import provenance
-from ffpdask.store.format.arrays import DamageError, Position, Tile
+from ffpdask.store.format.arrays import Position, Tile
 from ffpdask.store.format.checksums import Checksums
 from ffpdask.store.format.layout import COORDINATES, DIMS, PROVENANCE, Layout
-from ffpdask.store.format.root import (
-    FORMAT_VERSION,
-    ROOT,
-    SPARE_ROOT,
-    Root,
-    parse_root,
-    read_root,
-    spare_root,
-)
+from ffpdask.store.format.root import FORMAT_VERSION, existing_root, read_root
 from ffpdask.store.maintenance.growth import grow
 from ffpdask.store.maintenance.repair import repair_store
 from ffpdask.store.maintenance.verify import Findings
@@ -34,9 +26,6 @@ from ffpdask.store.reader import Reader, read_results
 from ffpdask.study import Study
 from ffpdask.variables import VARIABLES, Outcome
 
-__all__ = ["Results", "Writer"]
-
-_HARMLESS = {".DS_Store", "Thumbs.db", "desktop.ini"}
 _KNOWN = {*VARIABLES, PROVENANCE.name}
 _NEW = {name for name, variable in VARIABLES.items() if variable.since > 1}
 _MOST_BUFFERED = 100_000_000
@@ -73,7 +62,7 @@ class Writer(Editor):
         self._buffer: dict[Tile, list[tuple[int, np.ndarray, Results]]] = defaultdict(list)
         self._drawn: set[Tile] = set()
         # Before the lock, which leaves a file of its own.
-        if not _existing_root(files, repair) and study is None:
+        if not existing_root(files, repair) and study is None:
             read_root(files)
         super().__init__(files)
         try:
@@ -96,7 +85,7 @@ class Writer(Editor):
             self._lock.release()
 
     def _open(self, study: Study | None, repair: bool) -> None:
-        old = _existing_root(self.files, repair)
+        old = existing_root(self.files, repair)
         self._existed = old is not None
         studies = axes.stored_grid(old).studies if old else []
         if study is not None:
@@ -227,31 +216,6 @@ class Writer(Editor):
                 failed &= stored == Outcome.FAILED.value
                 if failed.any():
                     self.put(tile, {"outcome": np.where(failed, 0, stored)})
-
-
-def _existing_root(files: Files, repair: bool) -> Root | None:
-    """The store's root; None if one may be made here; an error if something else is in the way."""
-    if isinstance(files, Archive):
-        files.refuse()
-    data = files.read(ROOT)
-    if data is None and files.read(SPARE_ROOT) is None:
-        names = files.names()
-        if names is None:  # All that can be done without a listing is to look for Zarr 2.
-            names = [name for name in (".zgroup", ".zarray") if files.read(name) is not None]
-        is_file = isinstance(files, Directory) and files.path.is_file()
-        if not is_file and (set(names) <= _HARMLESS or PRIVATE in names):
-            return None
-    elif data is None or b'"ffpdask"' in data or files.read(SPARE_ROOT) is not None:
-        try:
-            return parse_root(files, data or files.read(ROOT))
-        except DamageError:
-            if not repair:
-                raise
-            return spare_root(files)
-    raise InputError(
-        f"{files.location} already exists and is not an ffpdask store, so it was left as it is. "
-        "Give a new path, or an empty directory."
-    )
 
 
 def _attributes(layout: Layout) -> dict[str, Any]:

@@ -9,20 +9,10 @@ from urllib.request import url2pathname
 
 from ffpdask.errors import InputError
 from ffpdask.store.files.archive import Archive
-from ffpdask.store.files.base import PRIVATE, Files, Location, StorageOptions
+from ffpdask.store.files.base import PRIVATE as PRIVATE
+from ffpdask.store.files.base import Files, Location, StorageOptions
 from ffpdask.store.files.bucket import Bucket
 from ffpdask.store.files.directory import Directory
-
-__all__ = [
-    "PRIVATE",
-    "Archive",
-    "Bucket",
-    "Directory",
-    "Files",
-    "Location",
-    "StorageOptions",
-    "locate",
-]
 
 _URL = re.compile(r"[A-Za-z][A-Za-z0-9+.-]+://")
 

@@ -18,7 +18,10 @@ WRITER_PATIENCE = 120.0
 
 _LONGEST_PAUSE = 2.0
 _QUIET = 5.0
-_PASSING = {"RequestTimeout", "ConditionalRequestConflict", "OperationAborted"}
+_TRANSIENT_CODES = {"RequestTimeout", "ConditionalRequestConflict", "OperationAborted"}
+# By name, since these libraries come only with the s3 extra.
+_NETWORK_ERRORS = {"ConnectionError", "TimeoutError", "HTTPClientError", "ClientConnectionError"}
+_NETWORK_ERRORS |= {"ClientPayloadError", "IncompleteReadError", "ResponseParserError"}
 _T = TypeVar("_T")
 
 
@@ -43,11 +46,11 @@ class Bucket(Files):
         self.location = url.rstrip("/")
         self.scheme = urlsplit(url).scheme.lower()
         self.patience = READER_PATIENCE
-        self._options = dict(options or {})
+        self._options = {"use_listings_cache": False, **(options or {})}
         self._readable: str | None = None  # A file that stays, and has been read.
         self._given_up = False
         self._warned = 0.0
-        settings = {"use_listings_cache": False, **self._options}
+        settings = dict(self._options)
         if self.scheme == "s3":
             once = {"retries": {"total_max_attempts": 1}}
             settings["config_kwargs"] = once | settings.get("config_kwargs", {})
@@ -69,16 +72,16 @@ class Bucket(Files):
             try:
                 result = action()
             except Exception as error:
-                if not _passes(error):
+                if not _is_transient(error):
                     raise
-                self._bear(error, time.monotonic() - began)
+                self._give_up_or_warn(error, time.monotonic() - began)
                 time.sleep(pause * random.uniform(0.5, 1))
                 pause = min(2 * pause, _LONGEST_PAUSE)
             else:
                 self._given_up = False
                 return result
 
-    def _bear(self, error: Exception, waited: float) -> None:
+    def _give_up_or_warn(self, error: Exception, waited: float) -> None:
         # Once one request has given up, those that tidy up after it do not wait all over again.
         if self._given_up or waited > self.patience:
             self._given_up = True
@@ -156,8 +159,7 @@ class Bucket(Files):
         return [name for path in paths if (name := path.rsplit("/", 1)[-1])]
 
     def for_xarray(self) -> dict[str, Any]:
-        options = {"use_listings_cache": False, **self._options}
-        return {"store": self.location, "storage_options": options}
+        return {"store": self.location, "storage_options": dict(self._options)}
 
 
 def _reply(error: Exception) -> dict[str, Any]:
@@ -175,21 +177,9 @@ def s3_status(error: Exception) -> int | None:
     return _reply(error).get("ResponseMetadata", {}).get("HTTPStatusCode")
 
 
-def _passes(error: Exception) -> bool:
+def _is_transient(error: Exception) -> bool:
     """Whether an error is of the network or the service, and so may be gone in a moment."""
     if status := s3_status(error):
-        return status in (408, 429, 500, 502, 503, 504) or s3_code(error) in _PASSING
-    # By name, since these libraries come only with the s3 extra.
+        return status in (408, 429, 500, 502, 503, 504) or s3_code(error) in _TRANSIENT_CODES
     kinds = {kind.__name__ for kind in type(error).__mro__}
-    return not kinds & {"SSLError", "ClientSSLError"} and bool(
-        kinds
-        & {
-            "ConnectionError",
-            "TimeoutError",
-            "HTTPClientError",
-            "ClientConnectionError",
-            "ClientPayloadError",
-            "IncompleteReadError",
-            "ResponseParserError",
-        }
-    )
+    return bool(kinds & _NETWORK_ERRORS) and not kinds & {"SSLError", "ClientSSLError"}

@@ -10,7 +10,7 @@ from enum import Enum, auto
 from typing import Any
 
 from ffpdask.errors import InputError
-from ffpdask.store.files import PRIVATE, Files
+from ffpdask.store.files import PRIVATE, Archive, Directory, Files
 from ffpdask.store.format.arrays import Array, DamageError
 
 FORMAT_VERSION = 2
@@ -23,6 +23,7 @@ SAVED = "saved"
 
 _OUR_ATTRIBUTES = {"format", "format_version", "engine", "t_max", "collisions", "coordinates"}
 _OUR_ATTRIBUTES |= {"study", "earlier_studies", "provenance", "mixed_rules"}
+_HARMLESS = {".DS_Store", "Thumbs.db", "desktop.ini"}
 _PACKED = (".zip", ".tar", ".tgz", ".gz", ".bz2", ".xz", ".zst", ".7z")
 
 
@@ -55,11 +56,6 @@ class Root:
     saved_over: SavedOver | None = None
 
     @property
-    def studies(self) -> list[dict[str, Any]]:
-        """The studies that shaped the store, oldest first."""
-        return stored_studies(self.attrs)
-
-    @property
     def version(self) -> int:
         """Its format."""
         return self.attrs["format_version"]
@@ -89,6 +85,31 @@ def to_json(document: Any) -> bytes:
 def read_root(files: Files) -> Root:
     """The root of an existing store."""
     return parse_root(files, files.read(ROOT))
+
+
+def existing_root(files: Files, repair: bool) -> Root | None:
+    """The store's root; None if one may be made here; an error if something else is in the way."""
+    if isinstance(files, Archive):
+        files.refuse()
+    data = files.read(ROOT)
+    if data is None and files.read(SPARE_ROOT) is None:
+        names = files.names()
+        if names is None:  # All that can be done without a listing is to look for Zarr 2.
+            names = [name for name in (".zgroup", ".zarray") if files.read(name) is not None]
+        is_file = isinstance(files, Directory) and files.path.is_file()
+        if not is_file and (set(names) <= _HARMLESS or PRIVATE in names):
+            return None
+    elif data is None or b'"ffpdask"' in data or files.read(SPARE_ROOT) is not None:
+        try:
+            return parse_root(files, data or files.read(ROOT))
+        except DamageError:
+            if not repair:
+                raise
+            return spare_root(files)
+    raise InputError(
+        f"{files.location} already exists and is not an ffpdask store, so it was left as it is. "
+        "Give a new path, or an empty directory."
+    )
 
 
 def spare_root(files: Files) -> Root:
@@ -153,14 +174,11 @@ def _described(files: Files, document: dict[str, Any]) -> Root | None:
     arrays, added = {}, {}
     try:
         for name, node in _nodes(document).items():
-            if (
-                "/" in name
-                or node["node_type"] != "array"
-                or node["attributes"].get("role") == SAVED
-            ):
-                added[name] = node
-            else:
+            is_array = "/" not in name and node["node_type"] == "array"
+            if is_array and node["attributes"].get("role") != SAVED:
                 arrays[name] = Array.from_metadata(name, node)
+            else:
+                added[name] = node
         stored_studies(attrs), json.loads(attrs["provenance"])
     except (ValueError, KeyError, TypeError, AttributeError):
         return None

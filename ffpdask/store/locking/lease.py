@@ -11,7 +11,7 @@ from ffpdask.errors import FfpdaskError, InputError
 from ffpdask.store.files import Files, bucket
 from ffpdask.store.locking import timing
 from ffpdask.store.locking.lease_records import DiskRecord, Record, Seen
-from ffpdask.store.locking.owner import Owner, held, lost, refusal
+from ffpdask.store.locking.owner import Owner, active_leases, lost, refusal
 from ffpdask.store.locking.stale_locks import wait_until_stale
 
 
@@ -24,7 +24,7 @@ class Lease:
         self._released = threading.Event()
         self._me = Owner.new(leased=True)
         self._renewed = 0.0
-        held.add(self._me.token)
+        active_leases.add(self._me.token)
         try:
             with files.explained("write to"):
                 self._take()
@@ -81,7 +81,7 @@ class Lease:
 
     def check(self) -> None:
         """Raise unless it is still safe to write."""
-        if self._me.token not in held:
+        if self._me.token not in active_leases:
             raise lost(self._files)
         if isinstance(self._record, DiskRecord) and not self._mine(self._record.get()):
             raise lost(self._files)  # A rival that was slow to rename has won after all.
@@ -92,10 +92,10 @@ class Lease:
 
     def release(self) -> None:
         """Let the next writer in: now, or else as soon as the storage answers again."""
-        if self._me.token not in held:
+        if self._me.token not in active_leases:
             return
         self._released.set()
-        held.discard(self._me.token)
+        active_leases.discard(self._me.token)
         thread = threading.Thread(target=self._withdraw, name="ffpdask-lease", daemon=True)
         try:
             thread.start()

@@ -1,7 +1,7 @@
 """A lease's record, on S3 or on a disk, which is replaced only if it has not changed."""
 
 import time
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 from ffpdask.errors import FfpdaskError
 from ffpdask.store.files import Bucket, Directory, bucket
@@ -14,19 +14,6 @@ class Seen(NamedTuple):
 
     tag: str | None
     owner: Owner | None
-
-
-class Record(Protocol):
-    """The file that names the writer."""
-
-    def get(self) -> Seen:
-        """Its present version."""
-
-    def put(self, data: bytes, tag: str | None) -> bool:
-        """Replace the version with this tag. False means that another may be there."""
-
-    def settle(self) -> None:
-        """Wait until any rival's `put` of the same version would have shown."""
 
 
 class S3Record:
@@ -43,6 +30,7 @@ class S3Record:
         return self._files.request(lambda: fs.call_s3(method, **self._place, **arguments))
 
     def get(self) -> Seen:
+        """The record's present version."""
         # The tag first: one that is older than the contents can only make a `put` fail.
         try:
             tag = self._call("head_object")["ETag"]
@@ -53,6 +41,7 @@ class S3Record:
         return Seen(tag, Owner.parse(self._files.read(OWNER)))
 
     def put(self, data: bytes, tag: str | None) -> bool:
+        """Replace the version with this tag. False means that another may be there."""
         if tag is None:
             return self._put(data, IfNoneMatch="*")
         # The standard quotes a tag, but Ceph and some providers match only a bare one.
@@ -72,7 +61,7 @@ class S3Record:
         return True
 
     def settle(self) -> None:
-        pass
+        """Wait until any rival's `put` of the same version would have shown: here, not at all."""
 
 
 class DiskRecord:
@@ -98,6 +87,10 @@ class DiskRecord:
 
     def settle(self) -> None:
         time.sleep(timing.HEARTBEAT / 3)
+
+
+Record = S3Record | DiskRecord
+"""The file that names the writer."""
 
 
 class _Changed(FfpdaskError):

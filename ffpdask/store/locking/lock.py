@@ -11,31 +11,19 @@ import time
 import weakref
 from contextlib import ExitStack, suppress
 from io import FileIO
-from typing import Protocol
 
 from ffpdask.errors import FfpdaskError, InputError
 from ffpdask.store.files import PRIVATE, Archive, Bucket, Directory, Files, bucket
 from ffpdask.store.locking import lease, lease_records, stale_locks, timing
-from ffpdask.store.locking.owner import OWNER, Owner, held, lost, refusal
+from ffpdask.store.locking.owner import OWNER, Owner, active_leases, lost, refusal
 
 _LOCK = f"{PRIVATE}/lock"
 _NO_FLOCK = (errno.ENOSYS, errno.ENOLCK, errno.ENOTSUP, errno.EINVAL)
 _locked: weakref.WeakSet[FileIO] = weakref.WeakSet()
 
 
-class Lock(Protocol):
-    """The right to write, held from construction on."""
-
-    def check(self) -> None:
-        """Raise unless it is still safe to write."""
-
-    def release(self) -> None:
-        """Let the next writer in."""
-
-
-def acquire(files: Files) -> Lock:
+def acquire(files: Files) -> "lease.Lease | FileLock":
     """Become the store's writer, or raise an error that names the one there is."""
-    lock: Lock
     if isinstance(files, Directory):
         files.prepare()
         with files.explained("write to"):
@@ -92,13 +80,13 @@ def _try_lock(file: FileIO, *, shared: bool = False) -> bool:
     return True
 
 
-def _lock_directory(files: Directory) -> Lock:
+def _lock_directory(files: Directory) -> "lease.Lease | FileLock":
     path = files.path / _LOCK
     for own in (path, files.path / OWNER):
         if own.is_symlink():  # A copy made of links has its own writer.
             own.unlink(missing_ok=True)
-    with ExitStack() as unless_held:
-        file = unless_held.enter_context(open(path, "ab", buffering=0))
+    with ExitStack() as unless_locked:
+        file = unless_locked.enter_context(open(path, "ab", buffering=0))
         deadline = time.monotonic() + 0.5  # `ffpdask status` takes it for an instant.
         try:
             while not _try_lock(file):
@@ -109,12 +97,14 @@ def _lock_directory(files: Directory) -> Lock:
             if error.errno not in _NO_FLOCK:
                 raise
             return lease.Lease(files, lease_records.DiskRecord(files))
-        held = _FileLock(files, file)
-        unless_held.pop_all()
-        return held
+        lock = FileLock(files, file)
+        unless_locked.pop_all()
+        return lock
 
 
-class _FileLock:
+class FileLock:
+    """The right to write, kept by the operating system. Its methods are those of a `Lease`."""
+
     def __init__(self, files: Directory, file: FileIO) -> None:
         self._files, self._file = files, file
         _locked.add(file)
@@ -138,7 +128,7 @@ def _disown() -> None:
     """A forked child must neither keep its parent's locks alive nor give them up."""
     for file in list(_locked):
         file.close()
-    held.clear()
+    active_leases.clear()
 
 
 if sys.platform != "win32":

@@ -91,5 +91,5 @@ def lost(files: Files) -> FfpdaskError:
     )
 
 
-held: set[str] = set()
+active_leases: set[str] = set()
 """The tokens of the leases that this process has not given up."""

@@ -6,7 +6,8 @@ from typing import Any
 
 from ffpdask.errors import InputError
 from ffpdask.formatting import listed
-from ffpdask.study import Configuration, Study
+from ffpdask.store.format.layout import Grid
+from ffpdask.study import Study
 
 _SHOWN = 12
 _STUDY_KEYS = {"skip_excursions": "shortcuts"}
@@ -25,17 +26,10 @@ def grow(stored: Sequence[Study], study: Study, location: str) -> list[Study]:
     if found := differences(stored, study):
         longer = len(found) == 1 and study.t_max > stored[-1].t_max
         raise _refusal(location, found, longer)
-    known: dict[tuple[str, float], Configuration] = {}
-    seeds: dict[tuple[str, float], int] = {}
-    for earlier in stored:
-        for c in earlier.configurations():
-            known[c.parameter, c.value] = c
-            seeds[c.parameter, c.value] = max(earlier.seeds, seeds.get((c.parameter, c.value), 0))
-    wanted = {(c.parameter, c.value): c for c in study.configurations()}
-    if all(
-        place in known and study.seeds <= seeds[place] and c.label == known[place].label
-        for place, c in wanted.items()
-    ):
+    grid = Grid(stored)
+    known = {(c.parameter, c.value, c.label): cell for cell, c in grid.configurations.items()}
+    cells = [known.get((c.parameter, c.value, c.label)) for c in study.configurations()]
+    if all(cell is not None and study.seeds <= grid.n_seeds[cell] for cell in cells):
         return list(stored)
     only_seeds = study.to_dict() | {"seeds": 0} == stored[-1].to_dict() | {"seeds": 0}
     return [*(stored[:-1] if only_seeds else stored), study]

@@ -1,7 +1,7 @@
 """Putting a store right again, after damage or after another program has saved to it."""
 
-import itertools
 import tempfile
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -36,22 +36,18 @@ def repair_store(editor: Editor, *, may_lose: bool) -> Findings:
         folder = Path(temporary)
         restored, lost, begun = _set_aside(inspection, folder)
         if lost and found.runs_lost and not may_lose:
-            key = next(key for key in reversed(found.problems))
+            key = next(reversed(found.problems))
             raise DamageError(editor.files.location, key, found.problems[key])
         added, moving = _saved_variables(inspection)
-        try:
-            staged, moved = (
-                user_variables.stage(moving, layout, folder / "saved") if moving else (None, {})
-            )
-        except InputError:  # The labels on the axes are not the store's, in any order.
-            staged, moved = None, {}
+        staged, moved = None, dict[str, user_variables.Node]()
+        if moving:
+            with suppress(InputError):  # The labels on the axes are not the store's, in any order.
+                staged, moved = user_variables.stage(moving, layout, folder / "saved")
 
         stored = starting_states.StoredStates(editor.files, layout)
         for place in stored.blocks() if layout.studies[-1].setup else ():
-            if starting_states.key(*place) in found.problems:
-                editor.write(
-                    {starting_states.key(*place): starting_states.encode(stored.block(*place))}
-                )
+            if (key := starting_states.key(*place)) in found.problems:
+                editor.write({key: starting_states.encode(stored.block(*place))})
         for tile in lost:
             editor.put(tile, {"outcome": layout.arrays["outcome"].blank()})
             editor.delete([Checksums.key(tile)])
@@ -104,8 +100,7 @@ def _strays(inspection: Inspection) -> set[Tile]:
     if not inspection.misplaced:
         return set()
     asked = set(asked_tiles(inspection.root.arrays["outcome"], inspection.layout.n_seeds))
-    sources = itertools.chain.from_iterable(map(inspection.sources, asked))
-    return {tile for _, tile, _ in sources} - asked
+    return {source for tile in asked for _, source, _ in inspection.sources(tile)} - asked
 
 
 def _saved_variables(inspection: Inspection) -> tuple[dict[str, user_variables.Node], xr.Dataset]:

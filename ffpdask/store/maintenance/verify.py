@@ -138,12 +138,11 @@ class Inspection:
 
     def tiles(self) -> Iterator[tuple[Tile, Chunks | None, bool]]:
         """Each tile that was begun: its true results, None if lost, and whether it is damaged."""
-        outcome, witness = self.root.arrays["outcome"], self.root.arrays["t_end"]
+        outcome, t_end = self.root.arrays["outcome"], self.root.arrays["t_end"]
         for tile in asked_tiles(outcome, self.layout.n_seeds):
             # These before the outcomes are read, since a live writer starts each tile with those.
-            if not any(
-                self.files.read_many([witness.key(tile), Checksums.key(tile), outcome.key(tile)])
-            ):
+            keys = [t_end.key(tile), Checksums.key(tile), outcome.key(tile)]
+            if not any(self.files.read_many(keys)):
                 continue
             for attempt in reversed(range(5)):
                 found, self.found = self.found, Findings()
@@ -181,18 +180,18 @@ class Inspection:
             else:
                 stored[name] = array.blank()
             if name == "outcome":
-                self._count_at_stake(tile, stored.get(name), checksums)
+                self._count_runs_at_risk(tile, stored.get(name), checksums)
         missing = {name for name in arrays if data[name] is None}
         if checksums is not None:
             found = self._find(arrays["outcome"], tile, stored, checksums.describe)
             if found is not None:
-                return self._vouched(tile, stored, missing, checksums, found)
+                return self._with_checksums(tile, stored, missing, checksums, found)
             if "outcome" in stored and not checksums.ahead_of(stored["outcome"]):
                 self.found.problems[arrays["outcome"].key(tile)] = REPLACED
                 return None
-        return self._unvouched(tile, stored, missing)
+        return self._without_checksums(tile, stored, missing)
 
-    def _count_at_stake(
+    def _count_runs_at_risk(
         self, tile: Tile, outcome: np.ndarray | None, checksums: Checksums | None
     ) -> None:
         p, v, s = tile
@@ -201,7 +200,7 @@ class Inspection:
         known = asked.sum() if outcome is None or self.misplaced else np.count_nonzero(outcome)
         self.found.runs_lost = checksums.runs if checksums else int(known)
 
-    def _vouched(
+    def _with_checksums(
         self,
         tile: Tile,
         stored: Chunks,
@@ -246,7 +245,7 @@ class Inspection:
         for row, value in enumerate(values[v * rows : (v + 1) * rows].tolist()):
             yield row, *self.layout.tile((int(parameters[p]), value), s)
 
-    def _unvouched(self, tile: Tile, stored: Chunks, missing: set[str]) -> Chunks | None:
+    def _without_checksums(self, tile: Tile, stored: Chunks, missing: set[str]) -> Chunks | None:
         """With no record to go by, as in format 1, a tile is kept unless it is in doubt."""
         arrays, problems = self.root.arrays, self.found.problems
         if self.root.saved_over is SavedOver.DATASET:
