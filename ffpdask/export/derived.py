@@ -15,13 +15,16 @@ _LINED_UP = ("outcome", "v_inf", "v_kick", "t_end", *ELEMENTS, "m_final", "host"
 
 
 @dataclass(frozen=True)
-class Derived:
-    """How such a column is declared. One of text holds positions in its ``words``."""
+class Column:
+    """One column. One of text holds positions in its ``words``."""
 
-    dtype: str
+    name: str
+    variable: str
+    dtype: np.dtype
     units: str
     description: str
     words: tuple[str, ...] | None = None
+    body: int | None = None
 
 
 class Deriver:
@@ -32,38 +35,39 @@ class Deriver:
 
     def __init__(self, ds: xr.Dataset, *, every_body: bool) -> None:
         self._body_arrays = body_arrays = BodyArrays(ds)
-        self.names, self.columns = body_arrays.names, {}
+        self.names = body_arrays.names
+        self.columns: dict[str, Column] = {}
         self._cut = [name for name in Cut().reads if name in ds]
-        self._known = (
-            body_arrays.records("outcome") and body_arrays.has_roles and not body_arrays.partial
-        )
         if "energy_error" in ds:
             text = "1 if the run did not fail and is within the usual quality cut"
-            self.columns["passes_cut"] = Derived("int8", "1", text)
-        if not self._known:
+            self._declare("passes_cut", "int8", "1", text)
+        if not (body_arrays.records("outcome") and body_arrays.has_roles) or body_arrays.partial:
             return
-        self.columns["n_left"] = Derived(
-            "int16", "1", "number of planets left; -1 if the run failed"
-        )
+        self._declare("n_left", "int16", "1", "number of planets left; -1 if the run failed")
         if not (body_arrays.axis or every_body):
             return
         roles = tuple(role.name.lower() if role else "" for role in Role)
-        self.columns["body_role"] = Derived("int8", "1", "what each body was at the start", roles)
+        self._declare("body_role", "int8", "1", "what each body was at the start", roles)
         if not body_arrays.axis:
             for what in filter(body_arrays.records, _LINED_UP):
                 v = VARIABLES[f"body_{what}"]
                 words = tuple(v.attrs["flag_meanings"].split()) if v.flags else None
-                self.columns[v.name] = Derived(v.dtype, v.units, v.long_name, words)
+                self._declare(v.name, v.dtype, v.units, v.long_name, words)
         elif "body_m_final" not in ds:
             v = VARIABLES["body_m_final"]
-            self.columns[v.name] = Derived(v.dtype, v.units, v.long_name)
+            self._declare(v.name, v.dtype, v.units, v.long_name)
         # The star of a [system] study is not on the axis.
         hosts = ("", "star", *self.names)
         for name in {"body_host", "body_host_initial"} & set(ds):
-            self.columns[name] = Derived("int16", "1", VARIABLES[name].long_name, hosts)
+            self._declare(name, "int16", "1", VARIABLES[name].long_name, hosts)
         if body_arrays.records("node_final"):
             text = "each surviving planet's inclination to the next one out"
-            self.columns["body_mutual_inc"] = Derived("float64", "deg", text)
+            self._declare("body_mutual_inc", "float64", "deg", text)
+
+    def _declare(
+        self, name: str, dtype: str, units: str, text: str, words: tuple[str, ...] | None = None
+    ) -> None:
+        self.columns[name] = Column(name, name, np.dtype(dtype), units, text, words)
 
     def reads(self, names: set[str]) -> list[str]:
         """The variables that these columns need."""
@@ -90,10 +94,7 @@ class Deriver:
             if "body_mutual_inc" in names:
                 angle, counts = OF_BODIES["mutual_inc"].of(found, planets)
                 found["body_mutual_inc"] = np.where(counts, angle, np.nan)
-            for host, place in (
-                ("body_host", "body_place"),
-                ("body_host_initial", "body_place_initial"),
-            ):
-                if host in names:
-                    found[host] = np.where(found[place] >= 0, found[place] + 2, found[host] == 0)
+            for host in names & {"body_host", "body_host_initial"}:
+                place = found[host.replace("host", "place")]
+                found[host] = np.where(place >= 0, place + 2, found[host] == 0)
         return {name: found[name].astype(self.columns[name].dtype) for name in names}

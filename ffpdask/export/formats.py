@@ -15,11 +15,14 @@ from astropy.table import Table
 from astropy.table.meta import get_yaml_from_table
 
 from ffpdask.errors import InputError
-from ffpdask.export.table import Column, RunTable
+from ffpdask.export.derived import Column
+from ffpdask.export.table import RunTable
 from ffpdask.formatting import inert
 
 MOST_FITS_COLUMNS = 999
 
+_META = ("engine", "t_max", "collisions", "study", "earlier_studies", "provenance", "mixed_rules")
+_FITS_KEYS = {"collisions": "COLLIDE", "provenance": "MADEWITH", "mixed_rules": "MIXED"}
 _FITS_RECORD = 2880
 _FITS_CODES = {"f8": "D", "f4": "E", "i8": "K", "i4": "J", "i2": "I", "i1": "I"}
 _ASTROPY_UNITS = {"1": None, "Msun": "solMass", "Rsun": "solRad"}
@@ -83,11 +86,7 @@ def write_fits(table: RunTable, out: BinaryIO) -> None:
         header[f"TCOMM{number}"] = _ascii(column.description)
     header["LONGSTRN"] = "OGIP 1.0"
     for key, value in _meta(table).items():
-        header[
-            {"collisions": "COLLIDE", "provenance": "MADEWITH", "mixed_rules": "MIXED"}.get(
-                key, key
-            )[:8]
-        ] = value
+        header[_FITS_KEYS.get(key, key)[:8]] = value
     out.write((fits.PrimaryHDU().header.tostring() + header.tostring()).encode("ascii"))
     for block in table.blocks():
         rows = np.empty(len(block["seed"]), layout)
@@ -113,16 +112,7 @@ def _width(words: tuple[str, ...]) -> int:
 
 
 def _meta(table: RunTable) -> dict[str, object]:
-    keys = (
-        "engine",
-        "t_max",
-        "collisions",
-        "study",
-        "earlier_studies",
-        "provenance",
-        "mixed_rules",
-    )
-    return {key: table.attrs[key] for key in keys if table.attrs.get(key, "[]") != "[]"}
+    return {key: table.attrs[key] for key in _META if table.attrs.get(key, "[]") != "[]"}
 
 
 def _empty(table: RunTable) -> Table:

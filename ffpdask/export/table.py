@@ -1,13 +1,13 @@
 """A dataset as a table with a row for each finished run, or for each of its bodies."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
 
 from ffpdask.errors import InputError
-from ffpdask.export.derived import Deriver
+from ffpdask.export.derived import Column, Deriver
 from ffpdask.reading.checks import suggestion
 from ffpdask.samples.run_settings import SETTINGS
 from ffpdask.variables import VARIABLES, Outcome
@@ -18,19 +18,6 @@ _AXES = ("parameter", "value", "seed")
 _KEYS = ("parameter", "value", "grid_value", "label", "seed")
 
 Rows = dict[str, np.ndarray]
-
-
-@dataclass(frozen=True)
-class Column:
-    """One column. One of text holds positions in its ``words``."""
-
-    name: str
-    variable: str
-    dtype: np.dtype
-    units: str
-    description: str
-    words: tuple[str, ...] | None = None
-    body: int | None = None
 
 
 class RunTable:
@@ -89,9 +76,8 @@ class RunTable:
         for region in self._regions():
             finished = self._finished(region)
             self.n_runs += int(finished.sum())
-            self.n_rows += int(
-                self._present(region, finished).sum() if per_body else finished.sum()
-            )
+            rows = self._present(region, finished) if per_body else finished
+            self.n_rows += int(rows.sum())
         asked = self._variables["n_seeds"].values.clip(max=ds.sizes["seed"])
         self.n_pending = int(asked.sum()) - self.n_runs
 
@@ -120,9 +106,7 @@ class RunTable:
 
     def _column(self, name: str) -> Column:
         if made := self._deriver.columns.get(name):
-            return Column(
-                name, name, np.dtype(made.dtype), made.units, made.description, made.words
-            )
+            return made
         variable = self._variables[name]
         units, description = variable.attrs.get("units", "1"), variable.attrs.get("long_name", "")
         dtype, words = variable.dtype, None
