@@ -28,13 +28,11 @@ def as_text(ds: xr.Dataset, methods: list[str]) -> str:
 def as_html(ds: xr.Dataset, methods: list[str]) -> str:
     """The same as a table."""
     title, rows = _describe(ds)
-    table = "".join(
-        "<tr>"
-        + "".join(f'<{tag} style="text-align:left">{escape(c)}</{tag}>' for c in row)
-        + "</tr>"
-        for i, row in enumerate(rows)
-        for tag in ["td" if i else "th"]
-    )
+    table = ""
+    for i, row in enumerate(rows):
+        tag = "td" if i else "th"
+        cells = "".join(f'<{tag} style="text-align:left">{escape(c)}</{tag}>' for c in row)
+        table += f"<tr>{cells}</tr>"
     return (
         f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{escape(title)}</b></p>'
         f"<table>{table}</table><p>Methods: <code>{', '.join(methods)}</code></p></div>"
@@ -70,9 +68,5 @@ def _row(name: str, scan: pd.DataFrame) -> list[str]:
     labels = scan.get("label", np.full(len(scan), ""))
     values = [label or f"{value:g}" for label, value in zip(labels, scan["value"], strict=True)]
     finished = f"{scan['n'].sum():,} of {scan['n_seeds'].sum():,}"
-    return [
-        printable(name),
-        printable(listed(values, _MOST_VALUES)),
-        finished,
-        f"{scan['n_ejected'].sum():,}",
-    ]
+    shown = printable(listed(values, _MOST_VALUES))
+    return [printable(name), shown, finished, f"{scan['n_ejected'].sum():,}"]

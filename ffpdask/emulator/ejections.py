@@ -2,14 +2,8 @@
 
 import numpy as np
 
-from ffpdask.emulator.networks.likelihoods import (
-    CAPPED,
-    SPEEDS,
-    Fate,
-    Scatter,
-    kick_terms,
-    logistic,
-)
+from ffpdask.emulator.networks import likelihoods
+from ffpdask.emulator.networks.likelihoods import CAPPED, SPEEDS, Fate, Scatter, logistic
 from ffpdask.emulator.networks.mixture import Logistics, Mixture, Weibulls
 from ffpdask.emulator.physics import Scales
 
@@ -81,7 +75,7 @@ class Ejections:
 
     def _log_kick(self, v_inf: np.ndarray) -> Scatter:
         expected, scale = self._scales.kick(v_inf)
-        terms = kick_terms(v_inf / expected, self._scales.turn(v_inf))
+        terms = likelihoods.kick_terms(v_inf / expected, self._scales.turn(v_inf))
         share, place, width = Scatter.of(self._kicks, terms)
         return Scatter(share, np.log(expected) + scale * place, scale * width)
 

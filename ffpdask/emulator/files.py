@@ -63,12 +63,9 @@ def read(name: str | os.PathLike[str]) -> Parts:
         with np.load(path, allow_pickle=False) as arrays:
             header = json.loads(arrays["header"].tobytes())
             if header["format"] == FORMAT and header["version"] != VERSION:
-                newer = header["version"] > VERSION
-                raise InputError(
-                    f"{path} was saved by a newer ffpdask. Upgrade to read it."
-                    if newer
-                    else f"{path} was saved by a development version. Fit its store again."
-                )
+                if header["version"] > VERSION:
+                    raise InputError(f"{path} was saved by a newer ffpdask. Upgrade to read it.")
+                raise InputError(f"{path} was saved by a development version. Fit its store again.")
             return _parts(header, arrays)
     except InputError:
         raise

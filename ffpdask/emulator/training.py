@@ -42,23 +42,17 @@ def fit_model(space: Space, runs: TrainingRuns, seed: int) -> Model:
         )
     model, x, fates, kicks = prepare(space, runs)
     rng = np.random.default_rng(seed)
-    for_fates, for_kicks = _plans(len(runs))
+    # More runs can teach a larger network.
+    widths, batch = ([32] * 2, 512) if len(runs) < 100_000 else ([64] * 4, 1024)
+    steps = max(int(0.55 * len(runs) ** 0.7), 400)
+    for_fates = network.Schedule(widths, 6, steps, batch)
+    for_kicks = network.Schedule([32] * 2, 5, max(steps // 4, 400), batch)
     for member in range(MEMBERS):
         seen = fold != member
         model.fates.append(network.fit(x[seen], fates[seen], FateLikelihood(), for_fates, rng))
         seen &= ejected
         model.kicks.append(network.fit(x[seen], kicks[seen], KickLikelihood(), for_kicks, rng))
     return model
-
-
-def _plans(n: int) -> tuple[network.Schedule, network.Schedule]:
-    """For the fates and the kicks of ``n`` runs. More runs can teach a larger network."""
-    widths, batch = ([32] * 2, 512) if n < 100_000 else ([64] * 4, 1024)
-    steps = max(int(0.55 * n**0.7), 400)
-    return (
-        network.Schedule(widths, 6, steps, batch),
-        network.Schedule([32] * 2, 5, max(steps // 4, 400), batch),
-    )
 
 
 def prepare(space: Space, runs: TrainingRuns) -> tuple[Model, np.ndarray, np.ndarray, np.ndarray]:

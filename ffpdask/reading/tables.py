@@ -8,13 +8,11 @@ from pathlib import Path
 
 from ffpdask.errors import InputError
 from ffpdask.reading import astropy_formats
-from ffpdask.reading.cells import NoHeaderError, TextTable
+from ffpdask.reading.cells import TextTable
 from ffpdask.reading.checks import shown, suggestion, warn
 from ffpdask.reading.delimited import IsHeader, read_delimited
 from ffpdask.reading.text import decode, read_bytes
 from ffpdask.reading.workbooks import read_workbook
-
-__all__ = ["MAX_TABLE_BYTES", "NoHeaderError", "TextTable", "read_text_table"]
 
 MAX_TABLE_BYTES = 200 * 2**20
 

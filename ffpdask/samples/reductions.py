@@ -65,10 +65,8 @@ def check_complete(raw: Mapping[str, np.ndarray]) -> None:
     for fate, *results in (("outcome", "v_inf", "t_eject"), ("body_outcome", "body_v_inf")):
         if raw["outcome"].dtype.kind == "f" and {fate, *results} <= raw.keys():
             lacking = np.logical_and.reduce([np.isnan(raw[name]) for name in results])
-            if (
-                lacking.shape == raw[fate].shape
-                and (lacking & (raw[fate] == Outcome.EJECTED)).any()
-            ):
+            ejected = raw[fate] == Outcome.EJECTED
+            if lacking.shape == ejected.shape and (lacking & ejected).any():
                 raise InputError(
                     "Some ejections have lost their results, as after interp, and the rest are no "
                     f"fair sample. {_INSTEAD} To choose a value that was run, use sel."

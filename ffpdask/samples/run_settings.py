@@ -34,23 +34,17 @@ class RunSettings:
         """Take in finished runs. ``pooled`` says that they may come from several stores."""
         for name in runs.keys() & SETTINGS.keys():
             self._agree(SETTINGS[name], runs[name])
-        if "t_end" in runs and "ended_early" in runs:
-            self._latest = float(np.fmax.reduce(runs["t_end"], initial=self._latest))
-            if self._stated and not pooled:
-                return
-            # In format 1, and only there, a run that just stayed bound always lasted to t_max.
-            outcome = runs.get("run_outcome", runs["outcome"])
-            old = (
-                ~(runs["method"] > 0)
-                if "method" in runs
-                else self._attrs.get("format_version") == 1
-            )
-            self._agree(
-                "t_max",
-                runs["t_end"][old & (outcome == Outcome.BOUND) & (runs["ended_early"] == 0)],
-            )
-            if pooled and self._latest > self._seen.get("t_max", math.inf):
-                self._agree("t_max", np.array([self._latest]))
+        if "t_end" not in runs or "ended_early" not in runs:
+            return
+        self._latest = float(np.fmax.reduce(runs["t_end"], initial=self._latest))
+        if self._stated and not pooled:
+            return
+        # In format 1, and only there, a run that just stayed bound always lasted to t_max.
+        old = ~(runs["method"] > 0) if "method" in runs else self._attrs.get("format_version") == 1
+        bound = runs.get("run_outcome", runs["outcome"]) == Outcome.BOUND
+        self._agree("t_max", runs["t_end"][old & bound & (runs["ended_early"] == 0)])
+        if pooled and self._latest > self._seen.get("t_max", math.inf):
+            self._agree("t_max", np.array([self._latest]))
 
     def _agree(self, key: str, values: np.ndarray) -> None:
         low = float(np.fmin.reduce(values, initial=self._seen.get(key, np.nan), dtype=float))

@@ -10,7 +10,7 @@ import xarray as xr
 from ffpdask import formatting
 from ffpdask.errors import InputError
 from ffpdask.reading.checks import suggestion
-from ffpdask.samples import bodies, run_settings, selection, three_body_layout
+from ffpdask.samples import bodies, three_body_layout
 from ffpdask.samples.bodies import PAIR, body_names, pooled, selected_body
 from ffpdask.samples.run_settings import SETTINGS
 from ffpdask.samples.sample import PIECE, Sample, computed, require
@@ -26,8 +26,9 @@ _OWN = {
     "t_end": "body_t_end",
     "unconfirmed": "body_unconfirmed",
 }
-_NOT_FIELDS = {*VARIABLES, *run_settings.SETTINGS, "provenance", "run_outcome"}
+_NOT_FIELDS = {*VARIABLES, *SETTINGS, "provenance", "run_outcome"}
 _FIELD_SAMPLE = 256
+_MIXED = -1
 _LARGE = 4 * PIECE
 
 
@@ -49,8 +50,8 @@ def select_body(ds: xr.Dataset, which: str | Iterable[str]) -> xr.Dataset:
 
 def _pool(ds: xr.Dataset, words: Sequence[str]) -> xr.Dataset:
     """What describes only the first ejection is set aside, so that none takes it for the pool's."""
-    if selection.is_spread_over_bodies(ds):
-        ds = selection.gathered_from_bodies(ds)
+    if is_spread_over_bodies(ds):
+        ds = gathered_from_bodies(ds)
     aside = {name: f"first_{name}" for name in (*MEASURES, *_OF_THE_FIRST) if name in ds}
     return ds.rename_vars(aside).assign_coords(pool=bodies.as_text(words))
 
@@ -117,10 +118,10 @@ def implied_body(ds: xr.Dataset) -> xr.Dataset:
 
     ``ds.sel(body=name)`` means that body. A list of bodies, or a mask along them, means their pool.
     """
-    ds = three_body_layout.with_the_pair_listed(selection.with_seeds_as_runs(ds))
+    ds = three_body_layout.with_the_pair_listed(with_seeds_as_runs(ds))
     if name := selected_body(ds):
         return select_body(ds, name)
-    if selection.is_spread_over_bodies(ds) or (bodies.lacks_bodies(ds) and "pool" not in ds.coords):
+    if is_spread_over_bodies(ds) or (bodies.lacks_bodies(ds) and "pool" not in ds.coords):
         few = bodies.lacks_bodies(ds) and 0 < ds.sizes["body"] <= 8
         words = bodies.as_words(pooled(ds) or "") or (body_names(ds) if few else ["*"])
         return _pool(_unpooled(ds), words)
@@ -190,10 +191,8 @@ def fixed_fields(ds: xr.Dataset, names: Sequence[str] | None = None) -> xr.Datas
         field = ds.variables[name]
         if "seed" in field.dims:
             # From both ends, which differ if two stores' seeds were pooled.
-            ends = (
-                slice(_FIELD_SAMPLE),
-                slice(max(ds.sizes["seed"] - _FIELD_SAMPLE, _FIELD_SAMPLE), None),
-            )
+            last = max(ds.sizes["seed"] - _FIELD_SAMPLE, _FIELD_SAMPLE)
+            ends = slice(_FIELD_SAMPLE), slice(last, None)
             first = xr.Variable.concat([computed(field.isel(seed=end)) for end in ends], "seed")
             first = first.transpose(..., "seed")
             low = np.fmin.reduce(first.values, axis=-1, initial=np.inf)
@@ -201,9 +200,6 @@ def fixed_fields(ds: xr.Dataset, names: Sequence[str] | None = None) -> xr.Datas
             field = xr.Variable(first.dims[:-1], np.where(low == high, low, np.nan), field.attrs)
         fields[name] = (sample.dims, sample.per_cell(field), field.attrs)
     return sample.frame.assign(fields)
-
-
-_MIXED = -1
 
 
 def with_seeds_as_runs(ds: xr.Dataset) -> xr.Dataset:

@@ -6,26 +6,19 @@ Runs and systems lie along the last axis, where NumPy's loops are fastest.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 
+from ffpdask.emulator.networks.likelihoods import FateLikelihood, KickLikelihood
 from ffpdask.emulator.networks.optimiser import Ascent
 
 Weights = list[np.ndarray]
 """A matrix for each layer, whose last column is its bias. The last layer also sees the inputs."""
 
+Likelihood = FateLikelihood | KickLikelihood
+"""Gives each run's log-likelihood, and its gradient in ``sharing.T @ outputs + start``."""
+
 _RATE = 6e-3
-
-
-class Likelihood(Protocol):
-    """What a network's outputs mean. The parameters are ``sharing.T @ outputs + start``."""
-
-    sharing: np.ndarray
-    start: np.ndarray
-
-    def __call__(self, parameters: np.ndarray, runs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Each run's log-likelihood, and its gradient in the parameters."""
 
 
 @dataclass(frozen=True)

@@ -10,22 +10,12 @@ import numpy as np
 
 from ffpdask.errors import InputError
 from ffpdask.reading.astropy_formats import from_memory
+from ffpdask.reading.cells import NoHeaderError, TextTable
 from ffpdask.reading.checks import at, shown, suggestion
-from ffpdask.reading.tables import NoHeaderError, TextTable, read_text_table
+from ffpdask.reading.tables import read_text_table
 from ffpdask.reading.unit_parser import conversion, is_unit, logarithm_of, same_unit, split_quantity
-from ffpdask.study.catalogue.headings import (
-    KNOWN,
-    NAMES,
-    QUANTITIES,
-    ROLES,
-    UNITS,
-    Meaning,
-    is_in,
-    meaning,
-    name_and_unit,
-    split_suffix,
-    squash,
-)
+from ffpdask.study.catalogue import headings
+from ffpdask.study.catalogue.headings import KNOWN, QUANTITIES, UNITS, is_in, name_and_unit, squash
 
 
 @dataclass(frozen=True)
@@ -77,7 +67,8 @@ class Columns:
             column = self._chosen[role]
             if re.match(r"(?i)ln[\W_]", heading := table.header[column]):
                 raise InputError(f"the column {shown(heading)} is a natural logarithm. Convert it.")
-            self._in_heading[column] = self._in_heading[column] or split_suffix(heading, role)[1]
+            if not self._in_heading[column]:
+                self._in_heading[column] = headings.split_suffix(heading, role)[1]
         self._take_row_of_units()
         self._found = {role: self._find(role) for role in KNOWN}
         self._tell_star_from_planet()
@@ -94,14 +85,14 @@ class Columns:
         def is_header(cells: list[str]) -> bool:
             if any(re.fullmatch(r"[\d.,]*[.,]\d+", cell[:50]) for cell in cells):
                 return False
-            known = {name_and_unit(cell)[0] for cell in cells} & (NAMES | asked)
+            known = {name_and_unit(cell)[0] for cell in cells} & (headings.NAMES | asked)
             return "plname" in known or (len(known) > 1 and bool(known & (QUANTITIES | asked)))
 
         try:
             return cls(read_text_table(source, is_header=is_header, which=which), chosen, units)
         except NoHeaderError as error:
             raise InputError(
-                f"{error} Name them {', '.join(ROLES)}, or say which is which, as in "
+                f"{error} Name them {', '.join(headings.ROLES)}, or say which is which, as in "
                 'columns = { m_giant = "Mp", a_giant = "axis" }.'
             ) from None
 
@@ -138,10 +129,10 @@ class Columns:
         taken = self._chosen.values()
         found = [i for name in KNOWN[role] for i, n in enumerate(self.names) if n == name]
         found = [i for i in found if i not in taken]
-        headings = [(self.names[i], self._stated(i)) for i in found]
-        for i, heading in zip(found, headings, strict=True):
-            if headings.count(heading) > 1 and role in ("name", *UNITS):
-                if heading != headings[0]:
+        keys = [(self.names[i], self._stated(i)) for i in found]
+        for i, key in zip(found, keys, strict=True):
+            if keys.count(key) > 1 and role in ("name", *UNITS):
+                if key != keys[0]:
                     self.passed_over[i] = "another column has the same name"
                     continue
                 raise InputError(
@@ -176,6 +167,10 @@ class Columns:
     def of(self, role: str) -> list[int]:
         """The columns that play a role, best first."""
         return self._found[role]
+
+    def read_as(self, role: str) -> list[str]:
+        """The `readings` of a role's columns."""
+        return [self.readings[i] for i in self.of(role) if i in self.readings]
 
     def has(self, *names: str) -> bool:
         """Whether the table has any of these columns."""
@@ -261,7 +256,7 @@ class Columns:
 
     def _own_units(self, column: int) -> list[str]:
         """The units that the file gives a column: declared, in its heading and by its name."""
-        implied = meaning(self.names[column], set(self.names))
+        implied = headings.meaning(self.names[column], set(self.names))
         units = [self.table.units[column], self._in_heading[column], implied.unit * implied.fixed]
         return [unit for unit in units if unit]
 
@@ -281,9 +276,9 @@ class Columns:
                 f"the file says {known[0]}, but units says {asked}. The file's own unit is "
                 f"converted for you, so remove {role} from units."
             )
-        usual = meaning(self.names[column], set(self.names))
+        usual = headings.meaning(self.names[column], set(self.names))
         if role in self._chosen and not usual.fixed and self.names[column] not in KNOWN[role]:
-            usual = Meaning("" if role in ("m_giant", "period") else UNITS[role])
+            usual = headings.Meaning("" if role in ("m_giant", "period") else UNITS[role])
         wrong = [unit for unit in own if is_unit(unit)]
         unit = (known or wrong or [asked or next(iter(own), usual.unit)])[0]
         if unit and re.match("log|lg", self.names[column]) and not logarithm_of(unit):

@@ -14,6 +14,7 @@ from ffpdask.study.catalogue.headings import UNITS
 from ffpdask.study.catalogue.planets import Planets, Reasons
 
 GIANTS = {"m_giant": (0.1, 80.0)}
+_EITHER = f"Choose from name, host, {', '.join(UNITS)}, or give a column's heading."
 
 
 def read_where(given: object, planets: Planets, default: Mapping[str, Any]) -> list[Reasons]:
@@ -29,15 +30,15 @@ def read_where(given: object, planets: Planets, default: Mapping[str, Any]) -> l
             what = "planet" if key == "name" else key
             by_name[f"not among the {key}s asked for"] = ~_among(table[key], names, f"{what} named")
     by_value: Reasons = {}
+    columns = planets.columns
     for name in sorted(UNITS.keys() & table.keys(), key=["m_giant", *UNITS].index):
         with at(name):
-            if name in ("m_star", "e_giant", "period") and not _is_read(planets, name):
+            if name in ("m_star", "e_giant", "period") and not columns.read_as(name):
                 raise InputError(
                     "no column was read as this, so it cannot select rows. Name the one that "
                     f'holds it, as in columns = {{ {name} = "..." }}, with its unit in units.'
                 )
             by_value |= _outside(planets.fields[name], table[name], name, UNITS[name])
-    columns = planets.columns
     for key, wanted in own.items():
         try:
             column = columns.column_called(str(key))
@@ -45,10 +46,11 @@ def read_where(given: object, planets: Planets, default: Mapping[str, Any]) -> l
             advice = suggestion(str(key), [*roles, *columns.table.header], otherwise=_EITHER)
             raise InputError(f"unknown key {shown(key)}. {advice}") from None
         heading = shown(columns.table.header[column])
+        is_pair = is_list(wanted) and len(wanted) == 2
         with at(str(key)):
             if isinstance(wanted, Mapping):
                 by_value |= _outside(columns.table.numbers(column), wanted, heading, "")
-            elif is_list(wanted) and len(wanted) == 2 and not any(map(_is_text, wanted)):
+            elif is_pair and not any(isinstance(entry, str) for entry in wanted):
                 raise InputError(
                     "two numbers could be a range or a choice. Write { min = ..., max = ... }, "
                     "or put each choice in quotes."
@@ -57,17 +59,6 @@ def read_where(given: object, planets: Planets, default: Mapping[str, Any]) -> l
                 chosen = _among(wanted, columns.cells(column), "row with")
                 by_value[f"{heading} is not among those asked for"] = ~chosen
     return [by_name, by_value]
-
-
-_EITHER = f"Choose from name, host, {', '.join(UNITS)}, or give a column's heading."
-
-
-def _is_text(given: object) -> bool:
-    return isinstance(given, str)
-
-
-def _is_read(planets: Planets, role: str) -> bool:
-    return any(column in planets.columns.readings for column in planets.columns.of(role))
 
 
 def _outside(values: np.ndarray, given: Any, name: str, unit: str) -> Reasons:

@@ -25,11 +25,7 @@ def _each(names: str, unit: str = "", *, fixed: bool = False) -> dict[str, Meani
     return dict.fromkeys(names.replace("_", "").split(), Meaning(unit, fixed))
 
 
-def _nasa_masses() -> dict[str, Meaning]:
-    kinds = ("bmass", "mass", "msini", "cmass")
-    return {f"pl{kind}{u}": Meaning(unit, True) for kind in kinds for u, unit in _JE.items()}
-
-
+_NASA_MASSES = ("bmass", "mass", "msini", "cmass")
 _JE = {"j": "Mjup", "e": "Mearth"}
 # Each role's headings, best first, as `squash` leaves them.
 KNOWN: dict[str, dict[str, Meaning]] = {
@@ -40,7 +36,7 @@ KNOWN: dict[str, dict[str, Meaning]] = {
     | _each("st_mass", "Msun", fixed=True)
     | _each("hoststar_mass star_mass stellar_mass host_mass mass_star m_host m_s", "Msun"),
     "m_giant": _each("m_giant", "Mjup")
-    | _nasa_masses()
+    | {f"pl{kind}{u}": Meaning(unit, True) for kind in _NASA_MASSES for u, unit in _JE.items()}
     | _each("mass planet_mass planetary_mass planet_mass_or_mass_sini pl_mass mass_p m_p m_pl")
     | _each("m_planet m msini mass_sini m_p_sini m_pl_sini m2_sini minimum_mass min_mass m_min"),
     "a_giant": _each("a_giant", "au")

@@ -97,10 +97,6 @@ class _Hosts:
         self.incomplete = np.array([known[key] > len(self.rows[key]) for key in self.keys])
         self.sizes = np.array([len(self.rows[key]) for key in self.keys])
 
-    def of(self, row: int) -> list[int]:
-        """The usable planets of a row's host."""
-        return self.rows[self.keys[row]]
-
     def axes(self, rows: list[int], m_star: float) -> tuple[np.ndarray, bool]:
         """A system's axes, and whether they follow from its periods.
 
@@ -178,7 +174,7 @@ def _giants_among_others(
         rows, fields = np.flatnonzero(kept).tolist(), planets.fields
         systems, neighbours, from_periods = [], [], 0
         for row in rows:
-            members = hosts.of(row)
+            members = hosts.rows[hosts.keys[row]]
             axes, by_period = hosts.axes(members, fields["m_star"][row])
             axes = axes * (fields["a_giant"][row] / axes[members.index(row)])
             others = sorted((a, k) for a, k in zip(axes, members, strict=True) if k != row)
@@ -252,12 +248,9 @@ def _systems(scan: dict[str, Any], m_star: Any, e: Any, fewest: int) -> dict[str
             _INCOMPLETE: int(hosts.incomplete[rows].sum()),
         }
         report = catalogue.report(len(rows), left_out, notes, _DRAWN)
-    along = {
-        "m_star": [stated(mass, "m_star") for mass in stars],
-        "count_p": list(map(len, systems)),
-    }
-    if "m_star" in held:
-        del along["m_star"]
+    along: dict[str, list[Any]] = {"count_p": list(map(len, systems))}
+    if "m_star" not in held:
+        along = {"m_star": [stated(mass, "m_star") for mass in stars]} | along
     along |= _columns("p", systems, e, held)
     firsts = list(map(min, members))
     labels = [planets.hosts[row] or planets.names[row] for row in firsts]

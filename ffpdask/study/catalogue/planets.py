@@ -73,9 +73,9 @@ class Planets:
         self.fields["period"] = period.values
         why = "no measured eccentricity" if columns.of("e_giant") else "no column of eccentricities"
         self.notes[f"{why}, so e_giant is the study's"] = np.isnan(e.values)
-        marks = read_flags(columns, self.names, mass, listed, period)
-        self.notes |= {words: marks.rows[mark] for mark, words in NOTED.items()} | marks.hints
-        self.notes |= {f"marked as {mark}, but included": marks.rows[mark] for mark in include}
+        marks, hints, cautions = read_flags(columns, self.names, mass, listed, period)
+        self.notes |= {words: marks[mark] for mark, words in NOTED.items()} | hints
+        self.notes |= {f"marked as {mark}, but included": marks[mark] for mark in include}
         self.is_default = columns.flag("default_flag", "pl_def")
         if self.is_default.any():
             self.notes["the default row is missing or unusable, so another is"] = ~self.is_default
@@ -86,7 +86,7 @@ class Planets:
             ),
         }
         for mark in (mark for mark in LEFT_OUT if mark not in include):
-            self.doubts[LEFT_OUT[mark]] = self.doubts.get(LEFT_OUT[mark], False) | marks.rows[mark]
+            self.doubts[LEFT_OUT[mark]] = self.doubts.get(LEFT_OUT[mark], False) | marks[mark]
         unused = set(columns.of("period")) & columns.passed_over.keys()
         no_orbit = "no semi-major axis" + (
             ", nor a unit for the period" if unused else " or period"
@@ -97,10 +97,10 @@ class Planets:
             "no stellar mass": np.isnan(star),
             no_orbit: np.isnan(axis),
             **{f"impossible {name}": _impossible(self.fields[name], name) for name in FIELDS},
-            **{NOTED[mark]: marks.rows[mark] for mark in exclude},
+            **{NOTED[mark]: marks[mark] for mark in exclude},
         }
         self.repeats = self._repeats()
-        self.cautions = marks.cautions + self._unlike_repeats()
+        self.cautions = cautions + self._unlike_repeats()
 
     def _axes(self, axis: np.ndarray, period: np.ndarray, total_mass: np.ndarray) -> np.ndarray:
         """The listed semi-major axes, or else those of Kepler's third law."""

@@ -1,7 +1,6 @@
 """How each catalogue marks a planet as doubtful, or a number as other than it seems."""
 
 import re
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -34,22 +33,15 @@ NOTED = {
 """Marks that are only counted, unless the study excludes them."""
 
 
-@dataclass(frozen=True)
-class QualityFlags:
-    """The rows that bear each mark, those that only hint at one, and what the table cannot tell."""
-
-    rows: dict[str, np.ndarray]
-    hints: dict[str, np.ndarray]
-    cautions: list[str]
-
-
 def read_flags(
     columns: Columns, names: list[str], mass: Measured, axis: Measured, period: Measured
-) -> QualityFlags:
-    """Read the marks of NASA's archive, exoplanet.eu, the Open Exoplanet Catalogue and VizieR."""
-    retracted = columns.matches(_RETRACTED, *_STATUS) | columns.matches(
-        r"^0(\.0*)?$|retract", "pl_status"
-    )
+) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray], list[str]]:
+    """Read the marks of NASA's archive, exoplanet.eu, the Open Exoplanet Catalogue and VizieR.
+
+    Returns the rows that bear each mark, those that only hint at one, and what the table omits.
+    """
+    retracted = columns.matches(_RETRACTED, *_STATUS)
+    retracted |= columns.matches(r"^0(\.0*)?$|retract", "pl_status")
     by_name = np.array([bool(_TWO_STARS.search(name)) for name in names])
     is_encyclopaedia = columns.has("planet_status", "mass_error_min")
     seen_apart = columns.matches("imag|lens", *_METHOD)
@@ -76,7 +68,7 @@ def read_flags(
     if not (columns.has(*_PROVENANCE) or rows["minimum_mass"].any()):
         by_velocity = columns.matches("^rv$|radial", *_METHOD)
         hints["found by radial velocity, so the mass may be a minimum"] = by_velocity
-    return QualityFlags(rows, hints, _cautions(columns, rows))
+    return rows, hints, _cautions(columns, rows)
 
 
 def _from(columns: Columns, measured: Measured, name: str, description: str) -> np.ndarray:
@@ -109,33 +101,22 @@ def _cautions(columns: Columns, rows: dict[str, np.ndarray]) -> list[str]:
     limits = [name for i in columns.of("m_giant") for name in columns.limit_columns(i)]
     is_nasa = any(name.startswith("pl") and name[-1] in "je" for name in masses)
     has_status = columns.has(*(name for name in _STATUS if name != "soltype"))
+    has_controversy = has_status or columns.has("pl_controv_flag", "controversial")
+    has_binaries = columns.has(*_CIRCUMBINARY, "planet_status", "mass_error_min")
+    of_one_kind = is_nasa and not any("bmass" in name for name in masses)
+    has_kinds = columns.has(*_PROVENANCE) or rows["minimum_mass"].any() or of_one_kind
+    has_method = columns.has(*_METHOD, "ima_flag", "micro_flag", "pl_imgflag")
+    has_projection = has_method or not columns.of("a_giant") or rows["projected"].any()
     tells = {  # whether the table tells each thing, and the column of NASA's that would
-        "retracted or controversial planets": (
-            has_status or columns.has("pl_controv_flag", "controversial"),
-            "pl_controv_flag",
-        ),
-        # NASA's tables of planets list confirmed ones only.
-        "candidates": (has_status or is_nasa, ""),
-        "circumbinary planets": (
-            columns.has(*_CIRCUMBINARY, "planet_status", "mass_error_min"),
-            "cb_flag",
-        ),
+        "retracted or controversial planets": (has_controversy, "pl_controv_flag"),
+        "candidates": (has_status or is_nasa, ""),  # NASA's tables list confirmed planets only.
+        "circumbinary planets": (has_binaries, "cb_flag"),
         "limits on masses": (columns.has(*limits), "the mass's limit flag"),
-        "minimum or calculated masses": (
-            columns.has(*_PROVENANCE)
-            or rows["minimum_mass"].any()
-            or (is_nasa and not any("bmass" in name for name in masses)),
-            "pl_bmassprov",
-        ),
-        "projected separations": (
-            columns.has(*_METHOD, "ima_flag", "micro_flag", "pl_imgflag")
-            or not columns.of("a_giant")
-            or rows["projected"].any(),
-            "discoverymethod",
-        ),
+        "minimum or calculated masses": (has_kinds, "pl_bmassprov"),
+        "projected separations": (has_projection, "discoverymethod"),
     }
     cautions = []
-    if lacking := {what: column for what, (told, column) in tells.items() if not told}:
+    if lacking := {what: column for what, (marked, column) in tells.items() if not marked}:
         cautions.append(
             f"no column marks these, so any are used as they stand: {', '.join(lacking)}."
             + f" Download it with {', '.join(lacking.values())}." * is_nasa

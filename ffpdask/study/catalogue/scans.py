@@ -43,12 +43,7 @@ class Catalogue:
         """The account of its rows. It refuses if none is used."""
         columns = self.planets.columns
         left_out = left_out + Counter({"commented out with #": columns.table.commented})
-        read = {
-            role: " or ".join(
-                columns.readings[i] for i in columns.of(role) if i in columns.readings
-            )
-            for role in UNITS
-        }
+        read = {role: " or ".join(columns.read_as(role)) for role in UNITS}
         report = CatalogueReport(
             file=self.file,
             used=used,
