@@ -30,7 +30,8 @@ def replay(
     """Run one stored seed again, and show, draw or save its history."""
     from ffpdask import _replay
     from ffpdask.formatting import printable
-    from ffpdask.views.replay import check_figure_path, describe, followed_body, save_replay
+    from ffpdask.views.charts.history import describe, followed_body
+    from ffpdask.views.replay import check_figure_path, save_replay
 
     if figure is not None:
         check_figure_path(figure)

@@ -12,8 +12,6 @@ from ffpdask.views.charts.history import describe, followed_body, history_charts
 if TYPE_CHECKING:
     import holoviews as hv
 
-__all__ = ["check_figure_path", "describe", "followed_body", "replay_figure", "save_replay"]
-
 _FORMATS = (".png", ".pdf", ".svg", ".html")
 
 

@@ -106,7 +106,7 @@ class ScanData:
         name = one_of(parameter, parameters(ds), "scan")
         return cls(ds.sel(parameter=name).ffp.compact(), options)
 
-    def told(self, summary: xr.Dataset) -> "ScanData":
+    def with_summary(self, summary: xr.Dataset) -> "ScanData":
         """The same scan, which takes its summary from that of a whole store."""
         return ScanData(self.ds, self.options, self.colors, self.width, summary)
 
@@ -226,3 +226,9 @@ class ScanData:
             if len(np.unique(field.values[np.isfinite(field.values)])) > 1
         ]
         return sorted(names, key=lambda name: (name != self.field, name != "m_giant"))
+
+
+def about(*scans: ScanData) -> dict[str, Any]:
+    """The ``subject`` of a chart of some scans, and whether that chart is ``provisional``."""
+    subject = scans[0].name if scans else ""
+    return {"subject": subject, "provisional": any(scan.provisional for scan in scans)}

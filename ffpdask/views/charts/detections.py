@@ -1,6 +1,7 @@
 """Charts of what a survey would detect, from results of `ffpdask.population.survey_yield`."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
@@ -10,8 +11,9 @@ from ffpdask.errors import InputError
 from ffpdask.population import known_events, survey_yield
 from ffpdask.population.masses import EARTH
 from ffpdask.views.charts.model import Axis, Chart, Key, Legend, Line, Points, Tag
+from ffpdask.views.charts.population import by_mass_chart
 from ffpdask.views.colors import CATEGORIES, INK, MUTED
-from ffpdask.views.labels import symbol, unit_label
+from ffpdask.views.labels import symbol
 
 Yields = Mapping[str, xr.Dataset]
 """Results under the names of their lenses."""
@@ -92,21 +94,9 @@ def mass_chart(yields: Yields) -> Chart:
         mass, counts = found["mass"].values / EARTH, found["by_mass"].values
         half = np.sqrt(mass[1] / mass[0])
         edges = np.column_stack([mass / half, mass * half]).ravel()
-        label = f"{name}: {_count(found['total'].item())}"
+        total = float(f"{found['total'].item():.2g}")
+        label = f"{name}: {total:,g} in all"
         lines.append(Line(edges, np.maximum(counts, 1e-30).repeat(2), label, color))
     seen = [line.y > 1e-3 * line.y.max() for line in lines]
-    x, y = ([getattr(line, k)[at] for line, at in zip(lines, seen, strict=True)] for k in "xy")
-    return Chart(
-        "Detections by mass",
-        Axis.around(f"mass ({unit_label('Mearth')})", x, log=True),
-        Axis.around("detections per dex", [*y, *(part / 10 for part in y)], log=True).extended(
-            0.25
-        ),
-        lines=lines,
-        legend=Legend([line.key for line in lines], corner="upper right"),
-        note="" if lines else "No detections",
-    )
-
-
-def _count(total: float) -> str:
-    return f"{float(f'{total:.2g}'):,g} in all"
+    chart = by_mass_chart("Detections by mass", "detections per dex", lines, seen, 10)
+    return replace(chart, y=chart.y.extended(0.25), note="" if lines else "No detections")

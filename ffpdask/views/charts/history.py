@@ -94,11 +94,8 @@ def history_charts(history: xr.Dataset, body: str | None = None) -> list[Chart]:
     if "distance_giant" not in history:
         distance = (history["x"] ** 2 + history["y"] ** 2 + history["z"] ** 2) ** 0.5
         title = f"Distance from {'the ' * (tracks.centre == 'star')}{printable(tracks.centre)}"
-        return [
-            _positions(tracks),
-            tracks.panel(title, "distance (au)", distance, log=True),
-            *orbits,
-        ]
+        distances = tracks.panel(title, "distance (au)", distance, log=True)
+        return [_positions(tracks), distances, *orbits]
     name = tracks.body
     zero = Line(history["time"].values[[0, -1]], np.zeros(2), "unbound above", MUTED, "dashed", 1.0)
     energy = [zero, tracks.line(history["energy"], name)] if name in moving else []

@@ -12,7 +12,7 @@ from ffpdask.formatting import number, with_error
 from ffpdask.views.charts.model import MARKERS, Axis, Chart, ColorScale, Legend, Line, Points, spans
 from ffpdask.views.colors import ACCENT, CATEGORIES, INK, distinct, sequence
 from ffpdask.views.labels import axis_label
-from ffpdask.views.scan import ScanData, field_label, is_scale, one_of
+from ffpdask.views.scan import ScanData, about, field_label, is_scale, one_of
 
 MEANS = ("mean_v_inf", "mean_t_eject", "mean_v_kick")
 """The paper's order, from left to right."""
@@ -81,8 +81,7 @@ def means_chart(
         ),
         color_scale=scale,
         note=note,
-        subject=scan.name,
-        provisional=scan.provisional,
+        **about(scan),
     )
 
 
@@ -107,8 +106,7 @@ def compared_chart(scans: Sequence[tuple[str, ScanData]], column: str, title: st
         points=points,
         legend=Legend([replace(each.key, dash="solid") for each in points]),
         note=why_no_values(np.concatenate([each.y for each in points]), column),
-        subject=first.name,
-        provisional=any(scan.provisional for _, scan in scans),
+        **about(*(scan for _, scan in scans)),
     )
 
 

@@ -10,7 +10,7 @@ from ffpdask.variables import Outcome
 from ffpdask.views.charts.model import Axis, Box, Chart, Key, Legend
 from ffpdask.views.colors import OUTCOME_COLORS
 from ffpdask.views.labels import shorten
-from ffpdask.views.scan import ScanData
+from ffpdask.views.scan import ScanData, about
 
 MOST_NAMED_BARS = 40
 
@@ -107,6 +107,5 @@ def _bars(
         Axis(labels[1], (max(len(names), 1) + 0.6, 0.4), ticks=dict(ticks[::every])),
         boxes=boxes,
         legend=Legend(keys),
-        subject=scan.name,
-        provisional=scan.provisional,
+        **about(scan),
     )

@@ -64,11 +64,17 @@ def _mass_chart(result: xr.Dataset) -> Chart:
         for name, (label, color) in _BY_MASS.items()
         if name in result and (result[name] > 0).any()
     ]
-    x, y = ([getattr(line, k)[line.y > _NEXT_TO_NONE] for line in lines] for k in "xy")
+    seen = [line.y > _NEXT_TO_NONE for line in lines]
+    return by_mass_chart("Planets by mass", "planets per star and dex", lines, seen, 3)
+
+
+def by_mass_chart(title: str, label: str, lines: list[Line], seen: list, room: float) -> Chart:
+    """Curves in Earth masses. The axes hold the points ``seen``, and a factor of ``room`` below."""
+    x, y = ([getattr(line, k)[at] for line, at in zip(lines, seen, strict=True)] for k in "xy")
     return Chart(
-        "Planets by mass",
+        title,
         Axis.around(f"mass ({unit_label('Mearth')})", x, log=True),
-        Axis.around("planets per star and dex", [*y, *(each / 3 for each in y)], log=True),
+        Axis.around(label, [*y, *(each / room for each in y)], log=True),
         lines=lines,
         legend=Legend([line.key for line in lines], corner="upper right"),
     )

@@ -28,15 +28,15 @@ def with_prediction(chart: Chart, prediction: "Prediction", name: str, look: Loo
     empty = bool(chart.note)
     return replace(
         chart,
-        x=_holding(chart.x, x, anew=empty),
-        y=_holding(chart.y, y if empty else y.max(keepdims=True), anew=empty),
+        x=_widened(chart.x, x, anew=empty),
+        y=_widened(chart.y, y if empty else y.max(keepdims=True), anew=empty),
         lines=[*chart.lines, line],
         legend=replace(chart.legend, keys=[*chart.legend.keys, line.key]),
         note="",
     )
 
 
-def _holding(axis: Axis, values: np.ndarray, *, anew: bool) -> Axis:
+def _widened(axis: Axis, values: np.ndarray, *, anew: bool) -> Axis:
     wanted = Axis.around(axis.label, [values], log=axis.log, pad=0.03).from_zero()
     if anew:
         return wanted

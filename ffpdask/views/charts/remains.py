@@ -11,7 +11,7 @@ from ffpdask.views.charts.distributions import value_legend
 from ffpdask.views.charts.model import Axis, Band, Chart, Key, Legend, Line, Points
 from ffpdask.views.colors import body_colors
 from ffpdask.views.labels import symbol
-from ffpdask.views.scan import ScanData
+from ffpdask.views.scan import ScanData, about
 
 _MOST_POINTS = 3000
 _NOT_YET = "No finished runs"
@@ -39,8 +39,7 @@ def planets_left_chart(scans: Sequence[ScanData], *, errors: bool = True) -> Cha
         lines=lines,
         legend=value_legend(scans),
         note="" if any(np.isfinite(line.y).any() for line in lines) else _NOT_YET,
-        subject=_subject(scans),
-        provisional=any(scan.provisional for scan in scans),
+        **about(*scans),
     )
 
 
@@ -69,8 +68,7 @@ def multiplicity_chart(scans: Sequence[ScanData]) -> Chart:
         points=points,
         legend=value_legend(scans),
         note="" if any(np.isfinite(each.y).any() for each in points) else _NOT_YET,
-        subject=_subject(scans),
-        provisional=any(scan.provisional for scan in scans),
+        **about(*scans),
     )
 
 
@@ -92,18 +90,12 @@ def survivors_chart(scans: Sequence[ScanData]) -> Chart:
         ]
     shown, total = sum(map(len, found)), sum(int(np.sum(rows.attrs["total"])) for rows in found)
     size, alpha = (5.0, 0.8) if shown < 400 else (3.2, 0.6)
-    points = [
-        Points(
-            rows["a"].to_numpy(),
-            rows["e"].to_numpy(),
-            label,
-            color,
-            size,
-            tips=_tips(rows),
-            alpha=alpha,
-        )
-        for label, color, rows in groups
-    ]
+    points = []
+    for label, color, rows in groups:
+        a, e = rows["a"].to_numpy(), rows["e"].to_numpy()
+        bodies = zip(map(printable, rows["body"]), rows["seed"], a, e, strict=True)
+        tips = [f"{body}, seed {seed}: {x:.3g} au, e = {y:.2g}" for body, seed, x, y in bodies]
+        points.append(Points(a, e, label, color, size, tips=tips, alpha=alpha))
     finished = any(scan.ask("summary")["n_good"].any() for scan in scans)
     return Chart(
         "The survivors' orbits",
@@ -113,8 +105,7 @@ def survivors_chart(scans: Sequence[ScanData]) -> Chart:
         legend=Legend([Key(each.label, str(each.color), marker="circle") for each in points]),
         note="" if shown else "Nothing survives" if finished else _NOT_YET,
         footnote=f"the first {shown:,} of {total:,}" * (shown < total),
-        subject=_subject(scans),
-        provisional=any(scan.provisional for scan in scans),
+        **about(*scans),
     )
 
 
@@ -130,17 +121,6 @@ def _what(scans: Sequence[ScanData]) -> str:
     return "bodies" if chosen else "planets"
 
 
-def _subject(scans: Sequence[ScanData]) -> str:
-    return " ".join(scan.name for scan in scans[:1])
-
-
 def _named(rows: pd.DataFrame, order: list[str]) -> str:
     first, *others = sorted(rows["body"].unique(), key=order.index)
     return printable(f"{first} … {others[-1]}" if others else first)
-
-
-def _tips(rows: pd.DataFrame) -> list[str]:
-    columns = zip(*(rows[name].tolist() for name in ("body", "seed", "a", "e")), strict=True)
-    return [
-        f"{printable(body)}, seed {seed}: {a:.3g} au, e = {e:.2g}" for body, seed, a, e in columns
-    ]

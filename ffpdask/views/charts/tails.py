@@ -11,7 +11,7 @@ from ffpdask.views.charts.distributions import Look, distribution_chart, value_l
 from ffpdask.views.charts.model import Axis, Band, Chart, Line, Points
 from ffpdask.views.colors import ACCENT, INK
 from ffpdask.views.labels import axis_label
-from ffpdask.views.scan import ScanData
+from ffpdask.views.scan import ScanData, about
 
 
 def tested_tail_chart(scan: ScanData, name: str, fits: xr.Dataset) -> Chart:
@@ -40,8 +40,7 @@ def waiting_chart(scan: ScanData, *, errors: bool) -> Chart:
         lines=[Line(x, y, label, color) for y, _, label, color in curves],
         legend=value_legend([scan]),
         note="" if times["n"].any() else "No finished runs",
-        subject=scan.name,
-        provisional=scan.provisional,
+        **about(scan),
     )
 
 
@@ -66,8 +65,7 @@ def tisserand_chart(scan: ScanData) -> Chart:
         points=points,
         legend=value_legend([scan], *(line.key for line in lines)),
         note="" if result["n"].any() else missing,
-        subject=scan.name,
-        provisional=scan.provisional,
+        **about(scan),
     )
 
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Collection
+from functools import partial
 from typing import Any
 
 import panel as pn
@@ -22,6 +23,14 @@ _MOST_LISTED = 150
 _CUTS = (1e-12, 1e-10, 1e-8, ENERGY_CUT, 1e-4, math.inf)
 _AXES = {"speed": "log_speed", "time": "log_time", "probability": "log_y"}
 _OVERLAYS = {"envelope": "envelope", "tail fit": "tail", "errors": "errors"}
+_UNBIASED = {"every finished run": False, "seeds up to the first pending": True}
+_RESETS = {
+    "scan": ("values", "value", "against", "fit", "replay"),
+    "other_scan": ("other_value",),
+    "against": ("fit",),
+    "quantity": ("threshold",),
+}
+"""The choices that a control hands back to the page when it changes."""
 _USUAL = "usual"
 _LIST = f"""
 :host {{ max-height: 190px; padding: 4px 8px; border: 1px solid #c9d1da; border-radius: 4px;
@@ -59,71 +68,48 @@ class Sidebar:
             css=":host { grid-column: 1 / -1; order: var(--last); }", visible=False
         )
         select, radio, check = widgets.Select, widgets.RadioButtonGroup, widgets.CheckButtonGroup
-        new_scan = {"values": None, "value": None, "against": None, "fit": None, "replay": None}
-        make = self._make
         self._widgets = {
-            "scan": make(select, lambda v: {"scan": v, **new_scan}, label="Scan"),
-            "grid": make(select, lambda v: {"scan": v, **new_scan}, label="Grid"),
-            "values": make(check, self._values, title="Values", stylesheets=[_CHIPS]),
-            "find": make(widgets.TextInput, None, label="Values", placeholder="Find by name"),
-            "list": make(widgets.CheckBoxGroup, self._values, stylesheets=[theme.CONTROL, _LIST]),
-            "value": make(select, lambda v: {"value": v}, label="Configuration"),
-            "other_scan": make(select, lambda v: {"other_scan": v, "other_value": None}),
-            "other_value": make(select, lambda v: {"other_value": v}, label="Its configuration"),
-            "against": make(select, lambda v: {"against": v, "fit": None}, label="Against"),
-            "fit": make(
-                widgets.Checkbox,
-                lambda v: {"fit": v},
-                label="Fit a power law",
-                stylesheets=[theme.CONTROL, _TICK],
+            "scan": _control(select, label="Scan"),
+            "grid": _control(select, label="Grid"),
+            "values": _control(check, title="Values", stylesheets=[_CHIPS]),
+            "find": _control(widgets.TextInput, label="Values", placeholder="Find by name"),
+            "list": _control(widgets.CheckBoxGroup, stylesheets=[theme.CONTROL, _LIST]),
+            "value": _control(select, label="Configuration"),
+            "other_scan": _control(select),
+            "other_value": _control(select, label="Its configuration"),
+            "against": _control(select, label="Against"),
+            "fit": _control(
+                widgets.Checkbox, label="Fit a power law", stylesheets=[theme.CONTROL, _TICK]
             ),
-            "statistic": make(
-                select, lambda v: {"statistic": v}, label="Statistic", options=list(STATISTICS)
-            ),
-            "quantity": make(
-                radio,
-                lambda v: {"quantity": v, "threshold": None},
-                title="Large plot",
-                options=list(QUANTITIES),
-            ),
-            "kind": make(radio, lambda v: {"kind": v}, title="Curves", options=list(KINDS)),
-            "axes": make(check, lambda v: _flags(_AXES, v), title="Log axes", options=_AXES),
-            "overlays": make(
-                check, lambda v: _flags(_OVERLAYS, v), title="Overlays", options=_OVERLAYS
-            ),
-            "bins": make(
-                widgets.IntSlider, lambda v: {"bins": v}, label="Bins", start=BINS[0], end=BINS[-1]
-            ),
-            "body": make(select, lambda v: {"body": v}, label="Body"),
-            "cut": make(select, lambda v: {"cut": None if v == _USUAL else v}, label="Quality cut"),
-            "unbiased": make(
-                select,
-                lambda v: {"unbiased": v},
-                label="While runs are pending, use",
-                options={"every finished run": False, "seeds up to the first pending": True},
-            ),
+            "statistic": _control(select, label="Statistic", options=list(STATISTICS)),
+            "quantity": _control(radio, title="Large plot", options=list(QUANTITIES)),
+            "kind": _control(radio, title="Curves", options=list(KINDS)),
+            "axes": _control(check, title="Log axes", options=_AXES),
+            "overlays": _control(check, title="Overlays", options=_OVERLAYS),
+            "bins": _control(widgets.IntSlider, label="Bins", start=BINS[0], end=BINS[-1]),
+            "body": _control(select, label="Body"),
+            "cut": _control(select, label="Quality cut"),
+            "unbiased": _control(select, label="While runs are pending, use", options=_UNBIASED),
         }
+        for name, widget in self._widgets.items():
+            if name != "find":
+                widget.param.watch(partial(self._changed, name), "value")
         self._widgets["find"].param.watch(lambda _: self._narrow(), "value_input")
         first, *rest = self._widgets.values()
         self.layout = theme.card(first, self.slot, *rest, css=_CARD)
 
-    def _make(
-        self, kind: type, changes: Callable[[Any], dict] | None, title: str = "", **params: Any
-    ) -> Any:
-        if title:
-            caption = f':host::before {{ content: "{title}"; display: block; }}'
-            params["stylesheets"] = [theme.CONTROL, caption, *params.get("stylesheets", ())]
-        widget = theme.control(kind, visible=False, **params)
-
-        def changed(event: Any) -> None:
-            if not self._syncing and changes is not None:
-                self._choose(**changes(event.new))
-
-        widget.param.watch(changed, "value")
-        return widget
-
-    def _values(self, values: list[float]) -> dict[str, Any]:
-        return {"values": tuple(sorted(values)[:MOST_CURVES])}
+    def _changed(self, name: str, event: Any) -> None:
+        if self._syncing:
+            return
+        name, value = "scan" if name == "grid" else name, event.new
+        if name in ("values", "list"):
+            self._choose(values=tuple(sorted(value)[:MOST_CURVES]))
+        elif name in ("axes", "overlays"):
+            keys = (_AXES if name == "axes" else _OVERLAYS).values()
+            self._choose(**{key: key in value for key in keys})
+        else:
+            value = None if name == "cut" and value == _USUAL else value
+            self._choose(**{name: value}, **dict.fromkeys(_RESETS.get(name, ())))
 
     def show(self, scene: Scene, wanted: Collection[str]) -> None:
         """Show the controls that a view wants, as the scene has them."""
@@ -210,6 +196,13 @@ class Sidebar:
             self._syncing = False
 
 
+def _control(kind: type, title: str = "", **params: Any) -> Any:
+    if title:
+        caption = f':host::before {{ content: "{title}"; display: block; }}'
+        params["stylesheets"] = [theme.CONTROL, caption, *params.get("stylesheets", ())]
+    return theme.control(kind, visible=False, **params)
+
+
 def _configurations(scan: ScanData, value: float) -> dict[str, Any]:
     return {
         "options": dict(zip(map(as_plain, scan.long_names), scan.values, strict=True)),
@@ -222,10 +215,6 @@ def _chip_styles(scene: Scene) -> dict[str, str]:
     colors = zip(shown.values, shown.colors, strict=True)
     least = min(max(14 + 7 * max(map(len, scan.names)), 40), 190)
     return {"--least": f"{least}px"} | {f"--c{scan.values.index(v)}": color for v, color in colors}
-
-
-def _flags(names: dict[str, str], chosen: list[str]) -> dict[str, bool]:
-    return {key: key in chosen for key in names.values()}
 
 
 def _cut_name(cut: float) -> str:

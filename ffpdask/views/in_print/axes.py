@@ -71,15 +71,12 @@ def _boxes(boxes: Sequence[Box], axes: Axes) -> None:
     ]
     colors = [box.color for box in boxes]
     axes.add_collection(PolyCollection(corners, facecolors=colors, lw=0), autolim=False)
+    style: dict[str, Any] = {"ha": "center", "va": "center_baseline", "size": _SMALL}
     for box in boxes:
         if box.text:
-            middle = (box.left + box.right) / 2, (box.bottom + box.top) / 2
-            style: dict[str, Any] = {
-                "color": legible_on(box.color),
-                "ha": "center",
-                "va": "center_baseline",
-            }
-            axes.text(*middle, as_mathtext(box.text), **style, size=_SMALL, in_layout=False)
+            text = as_mathtext(box.text)
+            x, y = (box.left + box.right) / 2, (box.bottom + box.top) / 2
+            axes.text(x, y, text, color=legible_on(box.color), in_layout=False, **style)
 
 
 def _points(chart: Chart, points: Points, axes: Axes) -> None:

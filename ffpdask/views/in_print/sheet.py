@@ -3,8 +3,7 @@
 import math
 import re
 import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -47,20 +46,14 @@ def save(
     charts: Sequence[Chart], *paths: Path, titled: bool = False, title: str = "", columns: int = 0
 ) -> float:
     """Save `sheet` in the format of each path's suffix, and give its width in inches."""
-    with _journal_style():
+    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
         figure = sheet(charts, titled=titled, title=title, columns=columns)
         for path in paths:
             undated = {"CreationDate": None} if path.suffix.lower() == ".pdf" else None
             figure.savefig(path, metadata=undated)
             figure.set_layout_engine("none")  # The layout is settled, and is most of the cost.
     return figure.get_figwidth()
-
-
-@contextmanager
-def _journal_style() -> Iterator[None]:
-    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing from")
-        yield
 
 
 def sheet(

@@ -40,13 +40,10 @@ def beside(
         ejected = ours.ask("summary")["n_ejected"]
         value = ([value for value in shared if ejected.sel(value=value)] or shared)[-1]
         values = value, comparison.counterpart(ours, value, their, same_store=False)
-        yield from _configurations(comparison.pair((ours, their), values, names), ours.name)
-
-
-def _configurations(pair: comparison.Pair, name: str) -> Iterator[Element]:
-    which = " and ".join(as_plain(scan.long_names[0]) for scan in pair)
-    look = Look(bins=fitting_bins(pair, 45), errors=True)
-    charts = comparison.overlaid_charts(pair, pair, look)
-    yield Figure(f"both_{name}", charts, f"{which}. Shading is one standard error.")
-    charts = comparison.facing_charts(pair)
-    yield Figure(f"both_fates_{name}", charts, f"{which}: fates, and final orbits.", titled=True)
+        pair = comparison.pair((ours, their), values, names)
+        which = " and ".join(as_plain(scan.long_names[0]) for scan in pair)
+        look = Look(bins=fitting_bins(pair, 45), errors=True)
+        charts = comparison.overlaid_charts(pair, pair, look)
+        yield Figure(f"both_{ours.name}", charts, f"{which}. Shading is one standard error.")
+        charts, caption = comparison.facing_charts(pair), f"{which}: fates, and final orbits."
+        yield Figure(f"both_fates_{ours.name}", charts, caption, titled=True)

@@ -40,7 +40,7 @@ def contents(
     yield from (Text(note, warning=is_urgent(note)) for note in notes(table))
 
     names = list(dict.fromkeys(table["parameter"]))
-    scans = {name: ScanData.of(ds, name, options).told(summary) for name in names[:MOST_SCANS]}
+    scans = {n: ScanData.of(ds, n, options).with_summary(summary) for n in names[:MOST_SCANS]}
     shared = {name for name, _ in paper_configurations(ds)}
     as_in_paper = paper.SCANS if set(paper.SCANS) <= shared & set(scans) else ()
     if as_in_paper:

@@ -36,7 +36,7 @@ def overview(ds: xr.Dataset, scans: Sequence[ScanData], options: Options) -> Ite
     yield tables.bodies(summaries)
     charts = [
         means.compared_chart(
-            [(shorten(body), scan.told(summary)) for body, summary in summaries.items()],
+            [(shorten(body), scan.with_summary(summary)) for body, summary in summaries.items()],
             "f_eject",
             scan.title,
         )

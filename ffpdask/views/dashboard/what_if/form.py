@@ -101,10 +101,6 @@ class Form:
         self._texts = {name: entry.box.value for name, entry in self._entries.items()}
         self._redraw()
 
-    def _publish(self, runs: xr.Dataset | None) -> None:
-        self.runs = runs
-        self._redraw()
-
     def cancel(self) -> None:
         """Stop after the slice that is running. What has finished stays on the page."""
         if (stopped := self._trial) is not None:
@@ -119,7 +115,8 @@ class Form:
         self._trial = None
         self._say("")
         self._clear.disabled = True
-        self._publish(None)
+        self.runs = None
+        self._redraw()
 
     def _say(self, text: str, *, problem: bool = False) -> None:
         self._status.object = theme.notice(text) if problem else f'<p role="status">{text}</p>'
@@ -163,8 +160,8 @@ class Form:
             self._trial = None if running.over else running
             self._say(text)
             self._clear.disabled = False
-            self._ran = texts
-            self._publish(runs)
+            self.runs, self._ran = runs, texts
+            self._redraw()
 
 
 def _forecast(study: Study, *texts: tuple[str, str]) -> Forecast:
