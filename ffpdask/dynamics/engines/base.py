@@ -1,5 +1,6 @@
 """What every engine offers: runs that can be advanced, regrouped and saved."""
 
+import hashlib
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
@@ -7,6 +8,8 @@ from typing import Self
 
 import numpy as np
 
+from ffpdask.dynamics.events.closest_approaches import SAVED_STEPS
+from ffpdask.dynamics.integrators.regularised.layout import SAVED_STATE
 from ffpdask.dynamics.interface import STATE_FORMAT, EngineSettings, Systems
 from ffpdask.dynamics.state import results
 from ffpdask.dynamics.state.records import BODY, RUN, stretches
@@ -169,4 +172,6 @@ class Runs(ABC):
 
     @classmethod
     def _format(cls) -> str:
-        return f"{STATE_FORMAT} {cls.__name__} {RUN.itemsize} {BODY.itemsize}"
+        """The arrays are raw bytes, so this tells apart every field's name, type and place."""
+        layout = repr([RUN.descr, BODY.descr, SAVED_STATE.descr, SAVED_STEPS])
+        return f"{STATE_FORMAT} {cls.__name__} {hashlib.sha256(layout.encode()).hexdigest()[:16]}"
