@@ -11,6 +11,9 @@ from typing import Any
 import dask
 from dask.system import CPU_COUNT
 from distributed import Client, LocalCluster
+from distributed.batched import BatchedSend
+from distributed.utils import LoopRunner, sync
+from tornado.ioloop import IOLoop
 
 from ffpdask.cluster.batch import cannot_run
 from ffpdask.cluster.environment import MUST_MATCH, environment, require_same
@@ -86,12 +89,26 @@ def local_client(workers: int | None = None, *, processes: bool = False) -> Iter
                 scheduler_kwargs={"dashboard": False, "worker_ttl": "1000 days"},
             )
             stack.enter_context(cluster)
+            status = cluster.scheduler.plugins.get("worker-status")
+            stack.callback(_end_stream, cluster.loop, getattr(status, "bcomm", None))
             for worker in () if processes else cluster.workers.values():
                 # Tasks stop within a second, but nobody should have to wait for a compilation.
                 stack.callback(cluster.sync, worker.close, timeout=3)
             client = Client(cluster, set_as_default=False)
+            stack.callback(_end_stream, cluster.loop, client.scheduler_comm)
             stack.callback(client.close)
         yield client
+
+
+def _end_stream(loop: IOLoop | None, stream: BatchedSend | None) -> None:
+    """Stop a stream of messages that Dask's own closing leaves running.
+
+    It waits on a timer for some milliseconds after each message. If the loop stops just as that
+    fires, nothing is left to catch its TimeoutError, and asyncio reports it.
+    """
+    if loop is not None and stream is not None:
+        with suppress(OSError):
+            sync(loop, stream.close, callback_timeout=2)
 
 
 def _name_addresses_locally() -> None:
@@ -143,10 +160,14 @@ def _hang_up(client: Client) -> None:
     """Close a client, without Dask's tracebacks if its scheduler has gone."""
     logger = logging.getLogger("distributed.client")
     before, logger.disabled = logger.disabled, True
+    runner = LoopRunner(client.loop)
+    runner.start()  # A share in the loop, which would otherwise stop with the client.
     try:
         with suppress(OSError):
             client.close(timeout=2)
+        _end_stream(runner.loop, client.scheduler_comm)
     finally:
+        runner.stop()
         logger.disabled = before
 
 
