@@ -15,6 +15,9 @@ from ffpdask.errors import FfpdaskError
 MUST_MATCH = ("ffpdask", "numba", "rebound")
 """The packages that decide a run's result, and the form in which a paused one travels."""
 
+_NOT_ON_WORKERS = ("cli", "export", "kube", "population", "views")
+"""The parts of the package that no worker imports. Any other part may decide a run."""
+
 
 class VersionError(FfpdaskError):
     """A part of the cluster has other software than the driver."""
@@ -24,8 +27,8 @@ class VersionError(FfpdaskError):
 def environment() -> dict[str, str]:
     """This process's versions and processor, as recorded in a store's provenance."""
     return {
-        **{name: version(name) for name in (*MUST_MATCH, "llvmlite", "numpy")},
-        "engine source": _engine_source(),
+        **{name: version(name) for name in (*MUST_MATCH, "llvmlite", "numpy", "scipy")},
+        "engine source": source_digest(Path(__file__).parents[1]),
         "python": platform.python_version(),
         "platform": f"{sys.platform} {platform.machine()}",
         "processor": _processor(),
@@ -37,11 +40,23 @@ def versions() -> dict[str, str]:
     return {name: environment()[name] for name in (*MUST_MATCH, "engine source")}
 
 
-def _engine_source() -> str:
+def worker_sources(package: Path) -> list[str]:
+    """The modules that a worker may import, as paths in the package. Editors' copies are none."""
+    paths = (path.relative_to(package) for path in package.rglob("*.py"))
+    return sorted(
+        path.as_posix()
+        for path in paths
+        if path.parts[0] not in _NOT_ON_WORKERS
+        and all(part.isidentifier() for part in path.with_suffix("").parts)
+    )
+
+
+def source_digest(package: Path) -> str:
     """A digest that tells apart two installs from different commits of one version."""
-    package, digest = Path(__file__).parents[1], hashlib.sha256()
-    for path in sorted((package / "dynamics").rglob("*.py"), key=Path.as_posix):
-        digest.update(path.read_text(encoding="utf-8").encode())  # Any line endings will do.
+    digest = hashlib.sha256()
+    for name in worker_sources(package):
+        source = (package / name).read_text(encoding="utf-8")  # Any line endings will do.
+        digest.update(f"{name}\0{source}\0".encode())
     return digest.hexdigest()[:12]
 
 
