@@ -5,7 +5,7 @@ import json
 import math
 import re
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -16,6 +16,7 @@ import pandas as pd
 import xarray as xr
 
 from ffpdask.errors import InputError
+from ffpdask.reading.checks import warn
 from ffpdask.store.files import PRIVATE, Directory, Files
 from ffpdask.store.format.layout import (
     COORDINATES,
@@ -32,7 +33,9 @@ Node = dict[str, Any]
 """The zarr.json of an array or a group."""
 
 _NAME = re.compile(r"[^\W_][\w+-]{0,99}")
-_FILL = {"b": False, "i": 0, "u": 0, "O": "", "U": "", "T": ""}
+_FILL = {"b": False, "i": 0, "u": 0, "O": "", "U": "", "S": b""}
+_TICKS = {"s": "seconds", "ms": "milliseconds", "us": "microseconds", "ns": "nanoseconds"}
+_YEARS = np.datetime64("1678"), np.datetime64("2262")
 
 
 def open_saved(files: Files, root: Root, *, dask: bool = True) -> dict[str, xr.Variable]:
@@ -120,23 +123,67 @@ def stage(ds: xr.Dataset, layout: Layout, folder: Path) -> tuple[Files, dict[str
     """Write variables to a folder as the store would hold them, each value under its labels."""
     import dask
 
-    ds = _aligned(ds, layout)
-    encoding = {}
+    names: list[str] = []
     for name, variable in ds.data_vars.items():
-        per_run = {"parameter": 1, "value": layout.rows, "seed": layout.width}
-        sizes = per_run if "seed" in variable.dims else TABLE_CHUNK
-        chunks = {dim: sizes.get(str(dim), max(n, 1)) for dim, n in variable.sizes.items()}
-        text = variable.dtype.kind == "O"  # Whose type xarray can tell only from its values.
-        ds[name] = variable.compute(scheduler="threads") if text else variable.chunk(chunks)
-        encoding[name] = {"chunks": tuple(chunks.values())}
-    # Threads, because a cluster that is active in this process may be blind to these disks.
-    with dask.config.set(scheduler="threads"):
-        ds.to_zarr(folder, zarr_format=3, consolidated=False, encoding=encoding)
+        # Threads, because a cluster that is active in this process may be blind to these disks.
+        with dask.config.set(scheduler="threads"), _explained(name, variable):
+            one = _aligned(_storable(variable).to_dataset(), layout)
+            per_run = {"parameter": 1, "value": layout.rows, "seed": layout.width}
+            sizes = per_run if "seed" in one.dims else TABLE_CHUNK
+            chunks = {dim: sizes.get(str(dim), max(n, 1)) for dim, n in one[name].sizes.items()}
+            encoding = {name: {"chunks": tuple(chunks.values())} | _coding(variable.dtype)}
+            text = one[name].dtype.kind == "O"  # Whose type xarray can tell only from its values.
+            one = one.compute() if text else one.chunk(chunks)
+            one.to_zarr(folder, mode="a", zarr_format=3, consolidated=False, encoding=encoding)
+            xr.open_zarr(folder, consolidated=False)  # What fails here would shut the store.
+        names += map(str, one.variables)
     staged = Directory(folder)
-    nodes = {
-        str(name): json.loads((folder / str(name) / ROOT).read_bytes()) for name in ds.variables
-    }
+    nodes = {name: json.loads((folder / name / ROOT).read_bytes()) for name in names}
     return staged, {name: stamped(staged, name, node) for name, node in nodes.items()}
+
+
+@contextmanager
+def _explained(name: Hashable, variable: xr.DataArray) -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except (TypeError, ValueError, OverflowError) as error:
+        cause = str(error).rstrip(".")
+        raise InputError(f"Cannot save {name}, of type {variable.dtype}: {cause}.") from error
+
+
+def _storable(variable: xr.DataArray) -> xr.DataArray:
+    """The variable, if it would be read back as it is. A missing string becomes an empty one."""
+    for part in (variable, *(variable[dim] for dim in variable.dims)):
+        if not isinstance(part.dtype, np.dtype) or part.dtype.kind == "V":
+            what = "it" if part is variable else f"its {part.name} axis, of type {part.dtype},"
+            raise TypeError(f"{what} must be converted to plain numbers, times or strings")
+    kind = variable.dtype.kind
+    if kind == "M" and ((variable < _YEARS[0]) | (variable >= _YEARS[1])).any():
+        raise ValueError(f"xarray reads only dates between {_YEARS[0]} and {_YEARS[1]}")
+    if kind not in "OT":
+        return variable
+    values = variable.values.astype(object)
+    values[pd.isna(values)] = ""
+    if others := {type(value).__name__ for value in values.flat if not isinstance(value, str)}:
+        raise TypeError(
+            f"it holds Python objects ({', '.join(sorted(others))}). Convert them with "
+            ".astype(float) or .astype(str)"
+        )
+    return variable.copy(data=values).chunk()
+
+
+def _coding(dtype: np.dtype) -> dict[str, Any]:
+    """What makes the cells that the store gains later read as missing, where xarray does not."""
+    if dtype.kind in "mM":  # An integer, of which the least is NaT.
+        units = _TICKS[np.datetime_data(dtype)[0]] + " since 1970-01-01" * (dtype.kind == "M")
+        return {"dtype": "int64", "units": units, "fill_value": np.iinfo(np.int64).min}
+    return {"fill_value": complex(np.nan, np.nan)} if dtype.kind == "c" else {}
+
+
+def _missing(dtype: np.dtype) -> object:
+    return np.array("NaT", dtype)[()] if dtype.kind in "mM" else _FILL.get(dtype.kind, np.nan)
 
 
 def _aligned(ds: xr.Dataset, layout: Layout) -> xr.Dataset:
@@ -150,7 +197,7 @@ def _aligned(ds: xr.Dataset, layout: Layout) -> xr.Dataset:
         if not given.equals(axis):
             if len(strange := given[given.duplicated() | (axis.get_indexer(given) < 0)]):
                 raise InputError(f"{dim} = {strange[0]} is not in the store, or is given twice.")
-            fill = {name: _FILL.get(v.dtype.kind, np.nan) for name, v in ds.data_vars.items()}
+            fill = {name: _missing(v.dtype) for name, v in ds.data_vars.items()}
             ds = ds.chunk({dim: "auto"} if ds.chunksizes.get(dim) is None else {})
             ds = ds.reindex({dim: axis}, fill_value=fill)
     return ds.drop_vars(DIMS, errors="ignore").drop_attrs(deep=False)
@@ -184,3 +231,47 @@ def as_dataset(data: object, root: Root, others: Mapping[str, xr.Variable]) -> x
                 if other.sizes[dim] != data.sizes[dim] or not labels:
                     raise InputError(f"The saved {name} has another {dim} axis. Rename this one.")
     return data
+
+
+def with_own_attrs(
+    ds: xr.Dataset,
+    units: str | Mapping[str, str] | None,
+    root: Root,
+    saved: Mapping[str, xr.Variable],
+) -> xr.Dataset:
+    """The variables with these units, and without what arithmetic may have carried over to them."""
+    names = [str(name) for name in ds.data_vars]
+    given = dict.fromkeys(names, units) if isinstance(units, str) else units or {}
+    if not isinstance(given, Mapping) or not all(
+        name in names and isinstance(unit, str) for name, unit in given.items()
+    ):
+        raise InputError(f"units must be text, or a dict of texts for {names}; got {units!r}.")
+    results = [a.attrs for a in root.arrays.values()] + [v.attrs for v in VARIABLES.values()]
+    ds = ds.copy()
+    for name in names:
+        variable = ds.variables[name]
+        from_saved = variable.attrs.get("role") == SAVED
+        sources = [*results, *(other.attrs for other in saved.values() if from_saved)]
+        attrs = _not_inherited(variable.attrs, sources)
+        if name in given:
+            attrs["units"] = given[name]
+        if "units" in attrs and variable.dtype.kind in "mM":
+            raise InputError(f"{name} is a {variable.dtype}, which has its own unit. Give it none.")
+        unit = variable.attrs.get("units", "1")
+        if "units" not in attrs and unit != "1" and variable.dtype.kind in "iufc":
+            warn(
+                f"{name} is saved without a unit, since xarray keeps one through any arithmetic "
+                f'and its "{unit}" may be left over. State the right one: save(..., units="...").'
+            )
+        variable.attrs = attrs
+    return ds
+
+
+def _not_inherited(attrs: dict[str, Any], sources: list[dict[str, Any]]) -> dict[str, Any]:
+    """The attributes that none of the variables has from which these may have come."""
+
+    def has(source: dict[str, Any], key: str) -> bool:
+        return key in source and key in attrs and np.array_equal(source[key], attrs[key])
+
+    sources = [source for source in sources if has(source, "long_name")] or sources
+    return {key: attrs[key] for key in attrs if not any(has(source, key) for source in sources)}

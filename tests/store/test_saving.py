@@ -3,6 +3,7 @@
 import shutil
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 import zarr
@@ -14,7 +15,9 @@ from ffpdask.store.saving import save
 from ffpdask.store.writer import Writer
 from tests.store.made import assert_whole, command, contents, fill, interruptions, study
 
-pytestmark = pytest.mark.filterwarnings("ignore:(Consolidated metadata|Object at|All-NaN)")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:(Consolidated metadata|Object at|All-NaN|.* without a unit)"
+)
 
 
 def scans(*masses, seeds=6):
@@ -102,6 +105,78 @@ def test_what_cannot_be_saved_is_refused_and_changes_nothing(store, tmp_path):
         save(energy_of(ds), store)
     with pytest.raises(ffpdask.InputError, match="There is no store"):
         save(energy_of(ds), tmp_path / "nothing")
+    assert contents(store) == before
+
+
+def test_attributes_that_arithmetic_carried_over_are_not_stored(store):
+    ds = ffpdask.open(store, dask=False)
+    with xr.set_options(keep_attrs=True):
+        derived = {
+            "squared": (ds.v_inf**2, {}),
+            "product": (ds.v_inf * ds.v_kick, {}),
+            "next": (ds.outcome + 1, {}),
+            "named": ((ds.v_inf**2).assign_attrs(long_name="energy"), {"long_name": "energy"}),
+            "stated": ((ds.v_inf**2).assign_attrs(units="km2/s2"), {"units": "km2/s2"}),
+            "ratio": ((ds.v_inf / 30).assign_attrs(units="1", by="me"), {"units": "1", "by": "me"}),
+            "twice": (2 * ds.v_inf, {"units": "km/s"}),
+        }
+    data = xr.Dataset({name: variable for name, (variable, _) in derived.items()})
+    with pytest.warns(ffpdask.InputWarning, match='without a unit.*"km/s"') as caught:
+        save(data, store, units={"twice": "km/s"})
+    warned = [str(w.message).split()[0] for w in caught if w.category is ffpdask.InputWarning]
+    assert warned == ["squared", "product", "named"]
+    assert data.squared.attrs == ds.v_inf.attrs
+    after = ffpdask.open(store, dask=False)
+    for name, (_, attrs) in derived.items():
+        assert after[name].attrs == attrs | {"role": "saved"}, name
+
+    with xr.set_options(keep_attrs=True):
+        save(xr.Dataset({"root": after.stated**0.5, "stated": data.stated}), store)
+    after = ffpdask.open(store, dask=False)
+    assert (after.root.attrs.get("units"), after.stated.units) == (None, "km2/s2")
+
+
+def by_seed(values, **attrs):
+    return xr.DataArray(values, {"seed": [0, 1]}, "seed", name="mine", attrs=attrs)
+
+
+def test_times_complex_numbers_and_strings_come_back_and_are_missing_elsewhere(store):
+    kinds = {
+        "lapse": (np.array([1, 10**14], "m8[s]"), np.timedelta64("NaT")),
+        "date": (
+            np.array(["2020-01-01T00:00:00.000000001", "NaT"], "M8[ns]"),
+            np.datetime64("NaT"),
+        ),
+        "wave": (np.array([1j, 2]), np.nan),
+        "word": (np.array(["a", "bc"], object), ""),
+    }
+    data = xr.Dataset({name: by_seed(values) for name, (values, _) in kinds.items()})
+    t_end = ffpdask.open(store).t_end
+    data["lazy"] = t_end.fillna(0).isel(seed=[0, 1]).astype("m8[s]")  # It has t_end's "yr".
+    save(data, store)
+    after = ffpdask.open(fill(store, LARGER, []), dask=False)
+    for name, (values, missing) in kinds.items():
+        np.testing.assert_array_equal(after[name][:2], values)
+        np.testing.assert_array_equal(after[name][2:], np.full(7, missing, values.dtype))
+    np.testing.assert_array_equal(after.lazy.sel(value=data.value, seed=[0, 1]), data.lazy)
+
+
+def test_a_type_or_a_unit_that_cannot_be_stored_is_named_and_changes_nothing(store):
+    before = contents(store)
+    for data, units, words in [
+        (by_seed(np.array(["a", 1], object)), None, r"mine, of type object.*objects \(int\)"),
+        (by_seed(np.zeros(2, "i4,f8")), None, "converted to plain numbers"),
+        (by_seed(pd.Categorical(["a", "b"])), None, "of type category"),
+        (by_seed([1.0, 2.0]).groupby_bins("seed", 2).mean(), None, "its seed_bins axis"),
+        (by_seed(np.array(["1066", "2020"], "M8[s]")), None, "dates between 1678 and 2262"),
+        (by_seed(np.array([1, 2], "m8[s]")), "yr", "has its own unit"),
+        (by_seed([1.0, 2.0], units="days since launch"), None, "days since launch"),
+        (by_seed([1.0, 2.0], made=object()), None, "Cannot save mine.*attribute"),
+        (by_seed([1.0, 2.0]), {"other": "au"}, "units must be"),
+        (by_seed([1.0, 2.0]), 3, "units must be"),
+    ]:
+        with pytest.raises(ffpdask.InputError, match=words):
+            save(data, store, units=units)
     assert contents(store) == before
 
 
