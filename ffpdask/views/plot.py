@@ -33,10 +33,12 @@ Values = Sequence[float | str] | float | str | None
 class Plots:
     """Interactive plots of a store, or of any selection of it. Calling it gives `distribution`.
 
-    Each plot is a HoloViews object: lay several out with ``+``, or save one with
-    ``holoviews.save``. In all of them ``parameter`` names the scan (by default the first), ``body``
-    one body or a pool such as ``"all"`` (by default whichever left first), and the keywords of
-    ``ds.ffp``'s statistics, such as ``energy_cut``, apply.
+    Each plot is a HoloViews object: overlay it with ``*``, lay several out with ``+``, adjust the
+    result with ``.opts``, or save it with ``holoviews.save``.
+
+    In all of them ``parameter`` names the scan (by default the first), ``body`` one body or a pool
+    such as ``"all"`` (by default whichever left first), and the keywords of ``ds.ffp``'s
+    statistics, such as ``energy_cut``, apply.
     """
 
     def __init__(self, ds: xr.Dataset) -> None:

@@ -10,7 +10,7 @@ const multiples = (factors, every = 1) => {
   const ticks = []
   for (let power = Math.floor(Math.log10(low)); power <= Math.log10(high); power++)
     if (power % every == 0) ticks.push(...factors.map((factor) => Number(`${factor}e${power}`)))
-  return ticks.filter((tick) => tick >= low && tick <= high)
+  return ticks.filter((tick) => tick >= low * (1 - 1e-12) && tick <= high * (1 + 1e-12))
 }
 """
 _MAJOR = """
