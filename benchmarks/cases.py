@@ -49,3 +49,27 @@ SETTLING = {
         2e7, 32, _planets(4, "2 Mjup", 5, 0) | {"spacing": "uniform(7, 10)"}
     ),
 }
+
+
+def _drawn(t_max: float, seeds: int, m: str, e: str, inc: str, *axes: str) -> tuple[Any, int]:
+    planets = [
+        {"name": name, "m": m, "a": a, "e": e, "inc": inc}
+        for name, a in zip("bcd", ("1", *axes), strict=False)
+    ]
+    return {"t_max": t_max, "collisions": True, "body": [STAR, *planets]}, seeds
+
+
+# Each planet draws its own mass and eccentricity. The axes straddle the boundary of stability.
+_GIANT, _LIGHT = "loguniform(0.1 Mjup, 20 Mjup)", "loguniform(3 Mearth, 100 Mearth)"
+SETTLING_AT_RANDOM = {
+    "2 giants": _drawn(5e5, 500, _GIANT, "uniform(0, 0.25)", "rayleigh(3)", "uniform(1.6, 3.6)"),
+    "2 eccentric giants": _drawn(
+        3e5, 300, _GIANT, "uniform(0, 0.6)", "rayleigh(10)", "loguniform(2.5, 9)"
+    ),
+    "2 light planets": _drawn(
+        1e6, 70, _LIGHT, "uniform(0, 0.15)", "rayleigh(2)", "uniform(1.3, 2.2)"
+    ),
+    "3 giants": _drawn(
+        3e5, 120, _GIANT, "uniform(0, 0.15)", "rayleigh(3)", "uniform(2.4, 3.6)", "uniform(7, 12)"
+    ),
+}

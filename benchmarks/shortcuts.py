@@ -8,7 +8,7 @@ Each variant runs the default's seeds, and the shifts' errors come from a bootst
 import argparse
 
 import numpy as np
-from cases import SETTLING
+from cases import SETTLING, SETTLING_AT_RANDOM
 from ensembles import Results, configure, print_header, print_row, simulate
 
 from ffpdask.constants import M_JUPITER, G
@@ -117,7 +117,7 @@ def _to_pericentre(orbit: dict[str, np.ndarray]) -> np.ndarray:
 def settled(effort: float) -> None:
     """Go on to t_max with the runs that ended as settled, and count those that lose a body."""
     print_header("settled", "seeds", "ended so", "lost a body later", "share of the steps saved")
-    for name, (study, seeds) in SETTLING.items():
+    for name, (study, seeds) in (SETTLING_AT_RANDOM | SETTLING).items():
         configuration = configure(study)
         runs = start(configuration.systems(range(int(seeds * effort))), configuration.settings)
         runs.advance()

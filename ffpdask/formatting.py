@@ -9,6 +9,10 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
+VAGUE = 0.6
+"""An interval on a share that is wider than this says only that there were too few events."""
+
+
 def with_error(value: float, error: float, *, compact: bool = False) -> str:
     """A value rounded to its error: ``3.41 ± 0.02``, or ``3.41(2)`` if ``compact``."""
     if not (math.isfinite(value) and math.isfinite(error) and error > 0):
@@ -16,6 +20,8 @@ def with_error(value: float, error: float, *, compact: bool = False) -> str:
     place = math.floor(math.log10(error))
     place += error >= 9.5 * 10.0**place
     place -= not compact and error < 1.95 * 10.0**place
+    if value and not round(value, -place):  # An error must not round its value away.
+        place = math.floor(math.log10(max(abs(value), error / 100)))
     size = math.floor(math.log10(max(abs(value), error)))
     place = max(place, size - 6)
     power = size if size >= 4 or size < -3 else 0

@@ -15,6 +15,19 @@ FIRST_BODY = -1
 """How ``ejected_body``, in which 0 means none, names the first body."""
 
 
+STAR_MASS = 0.075
+"""In solar masses: the least that burns hydrogen."""
+
+
+def is_star(mass: Any, primary: Any) -> Any:
+    """The one definition of a star, for fates, ``v_kick`` and pools, from starting masses in Msun.
+
+    ``primary`` is that of the system's heaviest own body. It counts whatever it is, and so does a
+    partner of half its mass, so that a pair of brown dwarfs is a binary.
+    """
+    return mass >= np.fmin(STAR_MASS, 0.5 * primary) * (1 - 1e-9)
+
+
 class Outcome(IntEnum):
     """How a run, or one body in it, ended."""
 
@@ -115,6 +128,8 @@ _pair = partial(Variable, of_pair=True)
 _new = partial(Variable, since=2)
 _new_each = partial(Variable, per_body=True, since=2)
 
+_OVERLAPPED = "1 if two bodies passed through each other, with collisions off"
+
 _DECLARED = (
     Variable("outcome", "int8", "1", "how the run ended", Outcome),
     Variable("v_inf", "float64", "km/s", "speed at infinity, relative to what remains"),
@@ -148,6 +163,7 @@ _DECLARED = (
     _new("t_unstable", "float64", "yr", "time of the first close encounter, merger or escape"),
     _new("unconfirmed", "int8", "1", "1 if t_max came before the first ejection was confirmed"),
     _new("method", "int8", "1", "the method of integration", Method),
+    Variable("overlapped", "int8", "1", _OVERLAPPED, missing=-1, since=3),
     Variable("body_outcome", "int8", "1", "each body's fate", Outcome, per_body=True),
     Variable("body_v_inf", "float64", "km/s", "each body's speed at infinity", per_body=True),
     Variable("body_v_kick", "float64", "km/s", "each body's speed at ejection", per_body=True),

@@ -6,8 +6,10 @@ from typing import Any
 
 import pandas as pd
 
-from ffpdask.formatting import configuration_name, counted, number
+from ffpdask.formatting import configuration_name, counted, number, percent
 from ffpdask.samples.quality_cut import Limit
+from ffpdask.samples.run_values import FEWEST_RUNS
+from ffpdask.samples.sample import UNFOLLOWED
 from ffpdask.samples.seed_counts import NOTABLE_SHARE
 
 _NAMED = 3
@@ -61,7 +63,8 @@ def time_unit(years: float) -> tuple[str, float]:
 def notes(table: pd.DataFrame) -> list[str]:
     """The caveats that apply to a summary table. Those that call for action begin "Warning"."""
     total = table.select_dtypes("integer").sum()
-    return [*_quality(table, total), *_progress(total), *_meaning(table, total)]
+    parts = _quality(table, total), _progress(total), _meaning(table, total), _few(table)
+    return [note for part in (*parts, _orbits(table, total)) for note in part]
 
 
 def is_urgent(note: str) -> bool:
@@ -115,6 +118,18 @@ def _meaning(table: pd.DataFrame, total: pd.Series) -> Iterator[str]:
             f"Over {_SLOW_SHARE:.0%} of runs were still bound at t_max in {_name(table[short])}: "
             "there, f_eject and the times depend on t_max."
         )
+    if total.get("n_crossing"):
+        rows = table[table["n_crossing"] > 0]
+        yield (
+            f"Orbits still crossed at t_max in {total['n_crossing']:,} of the "
+            f"{counted(rows['n_good'].sum())} of {_name(rows)}. More bodies may yet be lost, so "
+            "the results there depend on t_max."
+        )
+    if (table["f_overlapped"] > NOTABLE_SHARE).any() and table["f_would_hit"].isna().all():
+        yield (
+            f"Bodies passed through each other in up to {percent(table['f_overlapped'].max())} of "
+            "the runs. Set collisions = true for them to merge."
+        )
     if unconfirmed := total.get("n_bodies_unconfirmed", total["n_unconfirmed"]):
         yield (
             f"{counted(unconfirmed, 'ejection')} had not been confirmed by t_max. An unconfirmed "
@@ -131,6 +146,36 @@ def _meaning(table: pd.DataFrame, total: pd.Series) -> Iterator[str]:
         yield (
             f"{counted(total['n_ended_early'])} ended early, so the shares "
             "that would have hit are lower limits."
+        )
+
+
+def _few(table: pd.DataFrame) -> Iterator[str]:
+    used = table[table["n_good"] > 0]
+    if len(few := used[(used["n_ejected"] > 0) & used["mean_v_inf_err"].isna()]):
+        yield (
+            f"Fewer than {FEWEST_RUNS} runs have ejections in {_name(few)}: too few for errors on "
+            "their speeds and times, and for f_eject's to be more than a rough guide."
+        )
+    if len(none := used[used["n_ejected"] == 0]):
+        n = none["n_good"].min()
+        yield (
+            f"Nothing was ejected in {_name(none)}. At 95% confidence, under "
+            f"{number(100 * (1 - 0.05 ** (1 / n)), 2)}% of such runs would have an ejection."
+        )
+
+
+def _orbits(table: pd.DataFrame, total: pd.Series) -> Iterator[str]:
+    if unfollowed := total.get("n_unfollowed"):
+        yield f"{counted(unfollowed, 'survivor')} had no orbit to count. {UNFOLLOWED}"
+    if wide := total.get("n_wide"):
+        yield (
+            f"The Galaxy's tide and passing stars are left out, and within t_max would have "
+            f"changed the wide orbits of {counted(wide, 'survivor')}."
+        )
+    if close := total.get("n_close"):
+        yield (
+            f"Tides and relativity are left out, and would change the close, eccentric orbits of "
+            f"{counted(close, 'survivor')}."
         )
 
 

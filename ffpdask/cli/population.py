@@ -154,6 +154,8 @@ def print_result(
     if format != Format.TABLE:
         rows = rows.drop(columns="text", errors="ignore")
         rows = rows.assign(**{label: result.attrs[label] for label in labels})
+        if curve and "f_system" in result:
+            rows = rows.assign(f_system=result["f_system"].item())
         sys.stdout.write((formatting.to_csv if format == Format.CSV else formatting.to_json)(rows))
     elif curve:
         print_notes([headline(result)], sys.stdout)

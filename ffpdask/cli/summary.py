@@ -114,7 +114,7 @@ def _whose(ds: "xr.Dataset") -> list[str]:
     if body := selected_body(ds):
         return [f"Showing the body {body}."]
     if pool := pooled(ds):
-        return [f"Pooling {listed(as_words(pool))}: f_eject and the outcomes count bodies."]
+        return [f"Pooling {listed(as_words(pool))}: the shares and the outcomes count bodies."]
     if "body" in ds.dims:
         return [f"--fates lists each body, and --body takes {listed(body_names(ds))}, or all."]
     return []

@@ -126,7 +126,7 @@ def _orbits(
     unknown, visitor = np.full(gm.shape, np.nan), np.broadcast_to(system.visitor, gm.shape)
     moments = Systems(gm / G, 0 * gm, x, v, unknown, np.full(gm.shape, NONE), visitor)
     plain = replace(settings, collisions=False, roster=Roster(gm.shape[1], None, short=False))
-    runs, bodies = new_records(moments, plain, split=False)
+    runs, bodies = new_records(moments, plain, split=False, arriving=False)
     first = np.repeat(runs["first"], runs["size"])
     about = np.where(bodies["orbit_gm"] > 0, bodies["host_initial"], NONE)
     about = np.where((about == NONE) & (bodies["orbit_gm"] > 0), bodies["column"][first], about)

@@ -11,7 +11,7 @@ from ffpdask.variables import Roster
 MAX_MASSIVE = 64
 MAX_BODIES = 1024
 
-STATE_FORMAT = "1"
+STATE_FORMAT = "2"
 """Names the layout and the meaning of `Runs.to_arrays`. It changes whenever they do."""
 
 
@@ -68,7 +68,7 @@ class Systems:
     host
         The column of the body that each is meant to orbit. -1 takes it from the state.
     visitor
-        Whether a body is only passing by.
+        Whether a body is only passing by, or orbits one that is.
     """
 
     mass: np.ndarray

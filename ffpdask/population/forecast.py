@@ -99,6 +99,7 @@ def _store_yield(ds: xr.Dataset, survey: SurveyChoice, stellar_events: float | N
         error = np.sqrt(max(each @ ds["ejected_covariance"].values @ each, 0))
     elif ds.attrs["lenses_from"] in SHAPES:
         error = (result["total"] * ds["planets_per_star_err"] / ds["planets_per_star"]).item()
+    result["f_system"] = ds["f_system"].variable
     result["total_err"] = described(error, "1", "standard error of total")
     if "wide_by_mass" in ds:
         wide = per_system("wide", unkicked) @ ds["wide_by_mass"].values

@@ -5,14 +5,14 @@ import pandas as pd
 import xarray as xr
 
 from ffpdask.errors import InputError
-from ffpdask.formatting import number, with_error
+from ffpdask.formatting import VAGUE, number, with_error
 from ffpdask.population.galaxy.koshimoto import LOCAL_DENSITY
 from ffpdask.population.masses import mass_per_star, objects_per_star
 
 _EJECTIONS = {
     "f_eject": "Systems that eject a planet",
     "n_eject": "Planets lost by each of those",
-    "f_unsettled": "Systems that have lost none by t_max",
+    "f_unsettled": "Systems still running at t_max with no ejection",
     "f_hit": "Systems whose planet reaches a surface",
     "mean_v_inf": "Mean v_inf",
     "rms_v_inf": "Root mean square v_inf",
@@ -59,6 +59,7 @@ _YIELD = {
     "total_wide": "Bound planets detected that pass for free",
     "total_observed": "Detections for the observed mass function",
     "lenses_per_star": "Free planets per star",
+    "f_system": "Assumed share of stars with such a system",
     "sources": "Stars that are watched",
     "stellar_events": "Stellar events with u0 < 1",
 }
@@ -97,6 +98,7 @@ def table(result: xr.Dataset) -> pd.DataFrame:
         text = with_error(share, error)
         if events < _FEW_EVENTS and np.isfinite(share):
             text = f"< {number(limit, 2)} (95%; {events} seen)"
+            text = text if limit < VAGUE else f"too few ejections to say ({events} seen)"
         title = f"Share of ejections above {speed:g} km/s"
         tail.append((f"tail_{speed:g}", title, share, error, limit, "", text))
     galaxy = _GALAXY.copy()
@@ -130,7 +132,7 @@ def _omissions(result: xr.Dataset) -> list[str]:
     ):
         notes.append(
             f"Only ejections within {result.attrs['t_max']:,.10g} years count. If each system that "
-            f"has lost no planet by then lost one slowly later, the density would be "
+            f"has ejected no planet by then ejected one slowly later, the density would be "
             f"{1 + left / ejections:.2f} times as high, and the shares in the tail as much lower."
         )
     elif "f_evolving" in result and (evolving := result["f_evolving"].item()) > _NOTABLE:
@@ -219,6 +221,9 @@ def store_notes(result: xr.Dataset) -> list[str]:
 def headline(result: xr.Dataset) -> str:
     """Which runs the figures come from and how they were weighted, or which survey."""
     if "plane" in result:
-        return f"What '{result.attrs['survey']}' finds of the lenses '{result.attrs['lenses']}'."
+        text = f"What '{result.attrs['survey']}' finds of the lenses '{result.attrs['lenses']}'"
+        if "f_system" in result:
+            text += f", if {100 * result['f_system'].item():g}% of stars have such a system"
+        return f"{text}."
     runs = result["n_runs"].item()
     return f"From {runs:,} runs of '{result.attrs['scan']}': {result.attrs['basis']}."

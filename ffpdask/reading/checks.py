@@ -5,7 +5,8 @@ import re
 import reprlib
 import unicodedata
 import warnings
-from collections.abc import Collection, Iterator, Mapping
+from collections import Counter
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any
@@ -65,6 +66,33 @@ def plain(word: object) -> str:
     return re.sub(r"[\s-]+", "_", str(word).strip().casefold())
 
 
+def cased(word: object) -> str:
+    """As `plain`, but in its own letter case."""
+    return re.sub(r"[\s-]+", "_", str(word).strip())
+
+
+def stored_names(words: Iterable[str]) -> dict[str, str]:
+    """Each name in lower case, except those that only their case tells apart."""
+    distinct = set(words)
+    alike = Counter(word.casefold() for word in distinct)
+    return {word: word if alike[word.casefold()] > 1 else word.casefold() for word in distinct}
+
+
+def known_as(word: object, known: Collection[str]) -> str:
+    """The known name that a word spells in any letter case, or else the word made `plain`."""
+    own, folded = cased(word), plain(word)
+    if own in known:
+        return own
+    alike = [name for name in known if name.casefold() == folded]
+    if len(alike) > 1:  # The case of a key's ending, which names a body, then decides.
+        endings = (own[i:] for i in range(1, len(own)) if own[i - 1] == "_")
+        found = ([name for name in alike if name.endswith(end)] for end in endings)
+        if len(chosen := next(filter(None, found), [])) != 1:
+            raise InputError(f"{shown(word)} could be {listed(alike, last='or')}. Match its case.")
+        return chosen[0]
+    return alike[0] if alike else folded
+
+
 def suggestion(word: str, known: Collection[str], *, otherwise: str = "") -> str:
     """A sentence that names the known word that was probably meant, or else all of them."""
     word, spelt = str(word)[:MAX_NAME].casefold(), {name.casefold(): name for name in known}
@@ -89,7 +117,7 @@ def _differs_in_sense(word: str, name: str) -> bool:
 
 def read_choice(given: object, known: Collection[str], what: str) -> str:
     """One of the ``known`` words, in any letter case."""
-    if (word := plain(given)) not in known:
+    if (word := known_as(given, known)) not in known:
         raise InputError(f"unknown {what} {shown(given)}. {suggestion(word, known)}")
     return word
 
@@ -106,7 +134,7 @@ def read_table(
         raise InputError(f"expected a table of keys and values, not {shown(given)}.")
     table: dict[str, Any] = {}
     for written, value in given.items():
-        key = (aliases or {}).get(plain(written), plain(written))
+        key = (aliases or {}).get(plain(written)) or known_as(written, known)
         if key not in known:
             advice = (hints or {}).get(key) or suggestion(key, known)
             raise InputError(f"unknown key {shown(written)}. {advice}")

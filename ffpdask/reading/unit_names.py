@@ -13,6 +13,7 @@ from ffpdask.reading.checks import shown
 _SUN = ("sun", "sol", "solar", "slr", "☉", "⊙", "ʘ", "odot", "o")
 _JUPITER = ("j", "jup", "jupiter", "jov", "jovian", "jpt", "♃")
 _EARTH = ("e", "earth", "ear", "geo", "terra", "⊕", "♁", "🜨", "oplus")
+_MOON = ("moon", "luna", "lunar", "☾", "☽")
 
 
 def _spellings(letter: str, nouns: tuple[str, ...], body: tuple[str, ...]) -> list[str]:
@@ -27,6 +28,13 @@ _SIZES: list[tuple[str, float, list[str]]] = [
     ("mass", M_EARTH, [*_spellings("m", _MASS, _EARTH), "earths"]),
     ("mass", 95.161 * M_EARTH, _spellings("m", _MASS, ("sat", "saturn", "♄"))),
     ("mass", 17.148 * M_EARTH, _spellings("m", _MASS, ("nep", "nept", "neptune", "♆"))),
+    ("mass", 14.536 * M_EARTH, _spellings("m", _MASS, ("ura", "uranus", "♅"))),
+    ("mass", 0.815 * M_EARTH, _spellings("m", _MASS, ("venus", "♀"))),
+    ("mass", 0.10745 * M_EARTH, _spellings("m", _MASS, ("mars", "♂"))),
+    ("mass", 0.0123000371 * M_EARTH, _spellings("m", _MASS, _MOON)),
+    ("length", 60_268 / AU_KM, _spellings("r", _RADIUS, ("sat", "saturn", "♄"))),
+    ("length", 24_764 / AU_KM, _spellings("r", _RADIUS, ("nep", "nept", "neptune", "♆"))),
+    ("length", 1737.4 / AU_KM, _spellings("r", _RADIUS, _MOON)),
     ("length", R_SUN, _spellings("r", _RADIUS, _SUN)),
     ("length", R_JUPITER, _spellings("r", _RADIUS, _JUPITER)),
     ("length", R_EARTH, _spellings("r", _RADIUS, _EARTH)),
@@ -105,6 +113,11 @@ def is_unit(word: str) -> bool:
     return _key(word) in _UNITS or _key(word) in _FOR_ASTROPY
 
 
+def measures(word: str) -> str:
+    """What a usual spelling of a unit measures: ``mass``, ``spacing`` and so on, or ""."""
+    return _UNITS.get(_key(word), ("",))[0]
+
+
 def logarithm_of(unit: str) -> str:
     """The unit inside ``dex(...)`` or ``log(...)``; "" if it is no logarithm."""
     found = re.fullmatch(r"(?i)\s*(?:dex|log(?:10)?)\s*\((.*)\)\s*", unit)
@@ -172,7 +185,10 @@ def conversion(unit: str, target: str) -> float:
         return factor
     kind, wanted = _kind(unit), _kind(target)
     if kind == "spacing":
-        remedy = "To place planets by Hill radii, write them as [[body]] tables with a spacing."
+        remedy = (
+            "To place planets by Hill radii, write them as [[body]] tables with a spacing. Only a "
+            "moon's a can be in its host's Hill radii."
+        )
     elif re.fullmatch(r"orbits?|periods?|p(orb|in|out|\d)?", _key(unit)):
         remedy = "Multiply the number of orbits by their period, and give that in years."
     elif wanted == "number":

@@ -10,6 +10,8 @@ from typing import Any
 import numpy as np
 
 from ffpdask.errors import InputError
+from ffpdask.formatting import listed
+from ffpdask.reading.arithmetic import split_arithmetic
 from ffpdask.reading.checks import shown, warn
 from ffpdask.reading.unit_names import (
     conversion,
@@ -83,10 +85,23 @@ def split_quantity(text: str) -> tuple[float, str] | None:
     return -number if match["sign"] == "-" else number, match["rest"]
 
 
+def split_typed(text: str, unit: str = "") -> tuple[float, str] | None:
+    """As `split_quantity`, for what a person types: it takes arithmetic too.
+
+    Where ``unit`` is an angle's, a multiple of pi with no unit of its own is in radians.
+    """
+    parts = split_quantity(text)
+    if parts and not re.match(r"(?i)[\d/^(+-]|\*|\\?pi(?![a-z])|π|sqrt", parts[1]):
+        return parts
+    if found := split_arithmetic(without_markup(text)):
+        return found[0], found[1] or "rad" * (found[2] and unit == "deg")
+    return parts
+
+
 def unit_of(given: Any) -> str:
     """The unit that a text, a quantity, an astropy column or a labelled array has; "" if none."""
     if isinstance(given, str):
-        return "" if _RATIO.fullmatch(given) else (split_quantity(given) or (0, ""))[1]
+        return "" if _RATIO.fullmatch(given) else (split_typed(given) or (0, ""))[1]
     if isinstance(attrs := getattr(given, "attrs", None), dict) and "units" in attrs:
         return "" if attrs["units"] == "1" else str(attrs["units"])
     for name in ("unit", "units"):  # astropy; pint and unyt
@@ -104,7 +119,7 @@ def has_unit(given: object) -> bool:
 def _number_and_unit(given: Any, unit: str) -> tuple[float, str]:
     if isinstance(given, str) and unit == "1" and (ratio := _RATIO.fullmatch(given)):
         return int(ratio[1]) / int(ratio[2]), ""
-    if isinstance(given, str) and (parts := split_quantity(given)):
+    if isinstance(given, str) and (parts := split_typed(given, unit)):
         if re.match(r"[\d,.'’]", parts[1]):
             raise InputError(
                 f"{shown(given)} is ambiguous. Write one number with a decimal point and no "
@@ -112,8 +127,8 @@ def _number_and_unit(given: Any, unit: str) -> tuple[float, str]:
             )
         if re.match(r"[/×+±:-]|\\pm|[x^*]\s*[\d(+-]", parts[1]):
             raise InputError(
-                f"{shown(given)} is not one number. Work it out, or give a range or a spread "
-                'as a prior, such as "uniform(1, 2)".'
+                f"{shown(given)} is not one number. Put a sum in brackets, or give a range or a "
+                'spread as a prior, such as "uniform(1, 2)".'
             )
         return parts
     if isinstance(given, numbers.Real | Decimal) and not isinstance(given, bool | np.timedelta64):
@@ -169,14 +184,18 @@ def read_count(given: object, most: int) -> int:
     return int(number)
 
 
-def warn_of_bare_numbers(given: Iterable[object], unit: str) -> None:
-    """Say how each number was read, if some state another unit than ``unit`` and some none."""
+def warn_of_bare_numbers(given: Iterable[object], unit: str, usual: str = "") -> None:
+    """Say how numbers without a unit were read, where another than ``unit`` may be meant.
+
+    ``usual`` is another unit in which the study has given the same field.
+    """
     if unit == "1":
         return
-    bare, other = [], []
+    bare, other, largest = [], [], 0.0
     for entry in given:
         try:
             number, own = _number_and_unit(entry, unit)
+            largest = max(largest, math.inf if own else abs(number))
             if own and not same_unit(own, unit, unit):
                 other.append(f"{number:g} {own} as {number * conversion(own, unit):.4g} {unit}")
             elif number and not own:
@@ -184,8 +203,23 @@ def warn_of_bare_numbers(given: Iterable[object], unit: str) -> None:
         except InputError:
             continue  # a prior, which looks at its own numbers
     if bare and other:
-        readings = [", ".join(some[:6] + ["..."] * (len(some) > 6)) for some in (bare, other)]
+        readings = listed(bare, 6), listed(other, 6)
         warn(
             f"only some of these numbers have a unit. Read {readings[0]}, and {readings[1]}. "
             "Give each number its unit."
         )
+    elif bare and usual:
+        warn(
+            f"these numbers have no unit, so they are in {unit}, but the study's own value is in "
+            f'{usual}. Read {listed(bare, 6)}. Add units = "{usual}" if that is meant, or "{unit}".'
+        )
+    elif unit == "deg" and looks_like_radians(largest):
+        warn(
+            f"{largest:g} was read as degrees, but looks like radians. Write rad after it if so, "
+            "and otherwise deg."
+        )
+
+
+def looks_like_radians(angle: float) -> bool:
+    """Whether it is a quarter, a half, three quarters or the whole of 2π, as people round them."""
+    return any(math.isclose(abs(angle), k * math.pi / 2, rel_tol=0.005) for k in range(1, 5))

@@ -10,30 +10,33 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ffpdask.constants import M_JUPITER
 from ffpdask.reading.unit_parser import conversion
 from ffpdask.samples import bodies, three_body_layout
 from ffpdask.samples.bodies import PAIR, BodySet, Role
 from ffpdask.samples.three_body_layout import ELEMENTS, OF_THE_FIRST
-from ffpdask.variables import NO_HOST, Outcome
+from ffpdask.variables import NO_HOST, EarlyEnding, Outcome, is_star
 
 RunArrays = dict[str, np.ndarray]
 
-STAR_MASS = 0.075 * conversion("Msun", "Mjup")
-"""A body that starts with this mass or more counts as a star. So does a system's heaviest, and a
-first body that is at least a brown dwarf."""
-
-_BROWN_DWARF_MASS = 13.0
 
 MERGED = (Outcome.HIT_STAR, Outcome.HIT_GIANT, Outcome.HIT_PLANET)
 LOST = (Outcome.EJECTED, Outcome.EXCHANGED, Outcome.PASSED, *MERGED)
 STAYED = (Outcome.BOUND, Outcome.CAPTURED)
 
+FOR_UNFOLLOWED = ("ended_early", "t_end")
 _FOR_ROLES = ("outcome", "m_start", "visitor_start", "host_initial", "number")
 
 
 def is_in(codes: np.ndarray, few: Collection[int]) -> np.ndarray:
     """`numpy.isin`, which is several times slower for a few small integers."""
     return np.logical_or.reduce([codes == int(code) for code in few])
+
+
+def unfollowed(runs: RunArrays) -> np.ndarray:
+    """The runs that were proved confined at their start. Older stores hold that start as final."""
+    confined = runs.get("ended_early", 0 * runs["outcome"]) == EarlyEnding.CONFINED
+    return confined & ~(runs.get("t_end", 0) > 0)
 
 
 def of(values: np.ndarray, place: np.ndarray, otherwise: Any) -> np.ndarray:
@@ -89,6 +92,7 @@ class BodyArrays:
     def reads(self, wanted: Collection[str]) -> list[str]:
         """The variables to read for these results."""
         names = [name for what in (*_FOR_ROLES, *wanted) for name in self._sources(what)]
+        names += FOR_UNFOLLOWED * any(what in ELEMENTS for what in wanted)
         if "body_m_start" not in self._ds or self._pairs:
             names += self._masses
         return [name for name in dict.fromkeys(names) if name in self._ds]
@@ -117,6 +121,8 @@ class BodyArrays:
         fate = found["outcome"] = np.nan_to_num(found["outcome"], nan=Outcome.ABSENT)
         fate = found["outcome"] = np.rint(fate).astype(np.int8)
         found["present"] = (fate != Outcome.ABSENT) & (fate != Outcome.PENDING)
+        for what in found.keys() & set(ELEMENTS):
+            found[what] = np.where(unfollowed(runs)[:, None], np.nan, found[what])
         found["m_start"] = self._start_masses(runs, found["m_start"])
         if "m_final" in found:
             found["m_final"] = self._final_masses(runs, found)
@@ -168,11 +174,10 @@ class BodyArrays:
                 found[host] = np.nan_to_num(found[host], nan=NO_HOST).astype(np.int16)
                 found[what] = _places(found[host], np.where(present, number, np.nan))
         visitor = (found["visitor_start"] > 0) | (found["outcome"] == Outcome.PASSED)
-        mass = found["m_start"]
-        star = found["star"] = (mass >= STAR_MASS) | (number == 0) & (mass >= _BROWN_DWARF_MASS)
-        if not self.partial:
-            own = np.where(visitor | ~(number == 0).any(axis=1, keepdims=True), np.nan, mass)
-            star |= own == np.fmax.reduce(own, axis=1, keepdims=True)
+        mass = found["m_start"] * M_JUPITER
+        # Without the first body, the primary may not be among these.
+        own = np.where(visitor | ~(number == 0).any(axis=1, keepdims=True), np.nan, mass)
+        star = found["star"] = is_star(mass, np.fmax.reduce(own, axis=1, keepdims=True))
         # The star of a [system] study is number 0, and is not on the axis.
         about_a_star = of(star, found["place_initial"], found["host_initial"] <= 0)
         cases = [

@@ -17,3 +17,7 @@ class RunValues(NamedTuple):
         counts = (counts.T & good).T
         shared = counts.ndim == 2 and counts.shape[1] > 1
         return cls(values[counts], counts.nonzero()[0] if shared else None)
+
+
+FEWEST_RUNS = 5
+"""The scatter of fewer runs than this says too little for an error."""

@@ -15,12 +15,13 @@ from ffpdask.formatting import configuration_name
 from ffpdask.reading.checks import suggestion
 from ffpdask.samples import reductions, run_settings
 from ffpdask.samples.bodies import BodySet, pooled, selected_body
-from ffpdask.samples.body_arrays import BodyArrays, RunArrays
+from ffpdask.samples.body_arrays import FOR_UNFOLLOWED, BodyArrays, RunArrays, unfollowed
 from ffpdask.samples.measures import OF_BODIES, of_bodies
 from ffpdask.samples.quality_cut import Cut, Limit
 from ffpdask.samples.run_values import RunValues
 from ffpdask.samples.seed_counts import SeedCounts, SeedFilter
-from ffpdask.variables import MEASURES, VARIABLES, Outcome
+from ffpdask.samples.three_body_layout import ELEMENTS
+from ffpdask.variables import MEASURES, VARIABLES, EarlyEnding, Outcome
 
 PIECE = 1 << 20
 """The most runs that are in memory at once, or bodies where those are read."""
@@ -28,6 +29,10 @@ PIECE = 1 << 20
 FOR_T_MAX = ("t_end", "ended_early", "run_outcome", "method")
 """What to read, where a dataset has it, so that ``t_max`` is checked against the runs."""
 
+UNFOLLOWED = (
+    "Bodies that were proved unable to leave were not followed, and have no final orbit. The "
+    "statistics of orbits describe only the others. For all, set early_endings = false."
+)
 _KEEP_IT = "Open a store with ffpdask.open(), and keep this variable when you select."
 _STATISTICS = ("ffpdask.samples", "ffpdask.analysis", "ffpdask.emulator")
 
@@ -138,7 +143,8 @@ class ConfigurationRuns:
             if each:
                 runs |= sample.body_arrays.read(runs, each)
             if first:
-                self.settings.add(runs, pooled=sample.seeds_pooled)
+                timed = {k: v for k, v in runs.items() if k != "ended_early" or sample.checks_t_max}
+                self.settings.add(timed, pooled=sample.seeds_pooled)
                 if seed_filter.relabelled and reductions.are_copies(runs):
                     sample.caution(
                         "Many of the pooled runs are exact copies, so the errors are too small. A "
@@ -209,6 +215,7 @@ class Sample:
         self._always = ["outcome", *(name for name in self.cut.reads if name in ds)]
         self._always += ["n_seeds"] * ("n_seeds" in ds.coords and "seed" in ds["n_seeds"].dims)
         asked = [*names, *(name for name in (*optional, *self._checks()) if has(ds, name))]
+        self.checks_t_max = {"t_end", "ended_early"} <= set(asked)
         self.measures = {name: m for name in asked if (m := of_bodies(ds, name))}
         self.names, self.each = self.needs(asked, each)
         if self.each and outcome.dtype.kind == "f":  # For `check_complete`.
@@ -247,6 +254,7 @@ class Sample:
             measure = self.measures.get(name)
             wanted += ["outcome", *measure.needs] if measure else []
             reads += [] if measure and measure.needs else [name]
+            reads += [n for n in FOR_UNFOLLOWED if n in self.ds and str(name).startswith(ELEMENTS)]
         reads += self.body_arrays.reads(wanted) if wanted else []
         return list(dict.fromkeys(reads)), list(dict.fromkeys(wanted))
 
@@ -256,9 +264,15 @@ class Sample:
 
     def measure(self, runs: RunArrays, name: str) -> tuple[np.ndarray, np.ndarray]:
         """A name's values in a piece, by run or by run and body, and which count if not cut."""
-        if measure := self.measures.get(name):
+        measure = self.measures.get(name)
+        of_orbit = set(measure.needs) & set(ELEMENTS) if measure else name.startswith(ELEMENTS)
+        if of_orbit and (runs["good"] & (runs.get("ended_early", 0) == EarlyEnding.CONFINED)).any():
+            self.caution(UNFOLLOWED)
+        if measure:
             return measure.of(runs, self.chosen(runs, measure.default))
         counts = np.isfinite(runs[name])
+        if of_orbit:
+            counts &= ~unfollowed(runs)
         if name in MEASURES:
             counts &= runs["outcome"] == Outcome.EJECTED
         elif name in VARIABLES and VARIABLES[name].missing:

@@ -48,11 +48,11 @@ def open_store(
     for name, array in root.arrays.items():
         if array.per_run:
             runs = _Runs(reader, name, None if order is None else values)
-            variables[name] = xr.Variable(array.dims, _lazy(runs, dask), array.attrs)
+            variables[array.variable] = xr.Variable(array.dims, _lazy(runs, dask), array.attrs)
         elif name not in IN_MEMORY:
             table = reader.n_seeds if name == "n_seeds" else _table(files, root, array)
             kind = xr.IndexVariable if array.dims == (name,) else xr.Variable
-            variables[name] = kind(array.dims, table, array.attrs)
+            variables[array.variable] = kind(array.dims, table, array.attrs)
     described = {"units": "1", "long_name": COORDINATES["seed"][2]}
     variables["seed"] = xr.IndexVariable("seed", pd.RangeIndex(root.sizes["seed"]), described)
     variables |= open_saved(files, root, dask=dask)

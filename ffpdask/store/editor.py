@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ffpdask.errors import InputError
 from ffpdask.store import starting_states, user_variables
 from ffpdask.store.files import PRIVATE, Files
 from ffpdask.store.format import provenance
@@ -82,6 +83,11 @@ class Editor:
         if old and old.version != attrs["format_version"]:
             attrs["provenance"] = json.dumps(provenance.entries_of(old))
         added = old.added if old else {}
+        if taken := sorted(added.keys() & layout.arrays.keys()):
+            raise InputError(
+                f"{self.files.location} has a saved variable {taken[0]}, and this version stores a "
+                "result of that name. It can be read as it is. To add runs, use a new store."
+            )
         sizes = Root(attrs, layout.arrays).sizes
         grown = {
             name: user_variables.resized(n, sizes)

@@ -159,6 +159,13 @@ def _compare(files: Files, study: Study, layout: Layout) -> None:
         now = c.start(seeds)
         if found := first_difference(before, now):
             name, run, body = found
+            if name == "body_visitor_start":
+                role = "a visitor" if before[name][run, body] else "the system's own"
+                raise InputError(
+                    f"In {files.location}, {study.bodies[body]} of seed {seeds[run]} is {role}, "
+                    "but not in this study. Give visitors=[...] as the store has them or, if the "
+                    "store is wrong, write to a new one."
+                )
             raise InputError(
                 f"{files.location} holds the runs of a different set-up: for {c.parameter} = "
                 f"{c.value:g} and seed {seeds[run]}, {name} of {study.bodies[body]} is "

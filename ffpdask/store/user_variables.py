@@ -214,6 +214,7 @@ def as_dataset(data: object, root: Root, others: Mapping[str, xr.Variable]) -> x
     taken = {
         n.lower() for n in (*root.arrays, *VARIABLES, *COORDINATES, *IN_MEMORY, PROVENANCE.name)
     }
+    taken |= {array.variable.lower() for array in root.arrays.values()}
     taken |= {name.lower() for name in root.added.keys() - others.keys()}
     own_dims = [dim for dim in data.dims if dim not in DIMS]
     for name in (*data.data_vars, *own_dims):

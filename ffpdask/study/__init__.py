@@ -2,8 +2,8 @@
 
 from ffpdask.study.configuration import Configuration
 from ffpdask.study.fields import FieldInfo
-from ffpdask.study.loading import load_study, preset_names, preset_text
-from ffpdask.study.model import Study
+from ffpdask.study.loading import preset_names, preset_text
+from ffpdask.study.model import Study, load_study
 from ffpdask.study.priors.families import Prior
 from ffpdask.study.syntax.prior_syntax import named_priors, parse_prior
 

@@ -110,12 +110,16 @@ class Configuration:
             return _radius(mass, k == 0) if isinstance(mass, float) else Follows(f"m_{body.name}")
         if isinstance(value, Multiple):
             source = so_far.get(value.source)
-            return float(value.factor) * source if isinstance(source, float) else value
+            if not (isinstance(source, float) and isinstance(value.factor, float)):
+                return value
+            in_suns = value.source == f"m_{self.hierarchy.bodies[0].name}"
+            return value.factor * source / (M_JUPITER if in_suns else 1.0)
         if kind not in ("a", "t_peri"):
             return math.nan
         of_visitors = ("e_", "q_", "v_inf_") * (kind == "t_peri")
         matter = ("m_", "a_", "period_", "spacing_", "count_", *of_visitors)
-        if any(isinstance(v, Prior) and name.startswith(matter) for name, v in given.items()):
+        varied = (name for name, v in given.items() if isinstance(getattr(v, "factor", v), Prior))
+        if any(name.startswith(matter) for name in varied):
             return Follows("the other fields")
         return float(self._first[f"{kind}_{body.name}"][0])
 

@@ -67,6 +67,8 @@ def _rows(study: dict[str, Any], fields: Mapping[str, FieldInfo]) -> list[tuple[
         for name, value in study["system"].items()
         if name in always or not _is_default(value, name, fields[name])
     }
+    if "visitors" in study:
+        rows.append(("visitors", listed(study["visitors"], 8) or "none"))
     if "setup" in study:
         names = [body["name"] for body in study["body"]]
         rows += [("setup", study["setup"]["function"]), ("bodies", listed(names, 8))]
@@ -100,9 +102,8 @@ def _amount(value: float | str, info: FieldInfo) -> str:
     if str(value).endswith(" Mjup") and (mass := info.read(value)) > _LIGHTEST_STAR:
         return f"{mass * M_JUPITER:g} Msun"
     text = re.sub(r"\d+\.\d+(e-?\d+)?", lambda number: f"{float(number[0]):g}", str(value))
-    if info.needs_unit:
-        text = text.replace(f" {info.units}", "")
-    plain = info.units == "1" or " a_" in text or text == "absent"
+    text = text.replace(f" {info.units}", "") if info.units != "1" else text
+    plain = info.units == "1" or re.search(r" ([am]_\w+|Rhill)$|^absent$", text)
     return text if plain else f"{text} {info.units}"
 
 

@@ -29,6 +29,8 @@ class FieldInfo:
         study must say.
     needs_unit
         Whether any number but 0 must state its unit, as a mass must in ``[[body]]``.
+    usual_unit
+        While scans are read: another unit in which the study gave this field.
     """
 
     units: str
@@ -38,6 +40,7 @@ class FieldInfo:
     high: float
     default: float | str | None = None
     needs_unit: bool = False
+    usual_unit: str = ""
 
     def read(self, given: object) -> float:
         """A value of this field, in its units and within its range."""

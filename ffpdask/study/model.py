@@ -1,6 +1,8 @@
 """The study: what to simulate, checked before anything starts."""
 
+import os
 from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from functools import cached_property, lru_cache, partial
 from typing import Any, Literal, Self, cast
@@ -10,7 +12,14 @@ from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
 from ffpdask.dynamics.interface import EngineSettings
 from ffpdask.errors import InputError
-from ffpdask.reading.checks import at, read_choice, read_flag, read_table
+from ffpdask.reading.checks import (
+    at,
+    plain,
+    read_choice,
+    read_flag,
+    read_table,
+    shown,
+)
 from ffpdask.reading.unit_parser import read_count
 from ffpdask.study import display
 from ffpdask.study.catalogue.hosts import with_catalogue_bodies
@@ -27,7 +36,8 @@ from ffpdask.study.fields import (
 )
 from ffpdask.study.initial_conditions.hierarchy import BodyTable, Hierarchy
 from ffpdask.study.limits import MAX_CELLS, MAX_RUNS, MAX_SEEDS, MAX_YEARS
-from ffpdask.study.rebound.setup_function import SetupConfiguration, try_function
+from ffpdask.study.loading import read_file_or_preset
+from ffpdask.study.rebound.setup_function import SetupConfiguration, check_visitors, try_function
 from ffpdask.study.rebound.starting_states import Source
 from ffpdask.study.syntax import forms
 from ffpdask.study.syntax.body_tables import listed_fields, settable_fields, values_by_field
@@ -61,6 +71,8 @@ _NO_SCAN = Scan(name="system", values=(0.0,))
 class Study(BaseModel):
     """What to simulate. It takes the keys of a study file, in any of their written forms.
 
+    ``Study("study.toml")`` reads a file or a preset, and any keys then replace its own.
+
     Attributes
     ----------
     seeds
@@ -91,6 +103,10 @@ class Study(BaseModel):
         and ``system`` their numbers.
     setup
         In their place, ``function(seed, **scanned)`` that returns a ``rebound.Simulation``.
+    visitors
+        With ``setup``, the names of the particles that only pass by. Whatever orbits one comes with
+        it, and all others are the system's own. By default they are inferred, with a warning where
+        that is a guess.
     system
         Each field's number or prior. By itself, it is the paper's star, giant and planet.
     planet
@@ -124,17 +140,27 @@ class Study(BaseModel):
     r_eject: float | None = None
     body: tuple[BodyTable, ...] = ()
     setup: Any = None
+    visitors: tuple[str, ...] | None = None
     system: dict[str, Any] = {}
     planet: tuple[str, ...] = ()
     scan: tuple[Scan, ...] = ()
 
-    def __init__(self, /, **keys: Any) -> None:
-        try:
-            super().__init__(**keys)
-        except ValidationError as error:
-            first = error.errors()[0]
-            cause = getattr(first.get("ctx", {}).get("error"), "__cause__", None)
-            raise InputError(first["msg"].removeprefix("Value error, ")) from cause
+    def __init__(self, source: Any = None, /, **keys: Any) -> None:
+        place: AbstractContextManager[None] = nullcontext()
+        if isinstance(source, str | os.PathLike):
+            place, source = at(os.fspath(source)), read_file_or_preset(os.fspath(source))
+        elif not (source is None or isinstance(source, Mapping)):
+            fix = " For a function, write Study(setup=function)." * callable(source)
+            raise InputError(f"Study takes a path, a preset or keys, not {shown(source)}.{fix}")
+        replaced = {*map(plain, keys)}
+        keys = {str(k): v for k, v in (source or {}).items() if plain(k) not in replaced} | keys
+        with place:
+            try:
+                super().__init__(**keys)
+            except ValidationError as error:
+                first = error.errors()[0]
+                cause = getattr(first.get("ctx", {}).get("error"), "__cause__", None)
+                raise InputError(first["msg"].removeprefix("Value error, ")) from cause
 
     @model_validator(mode="before")
     @classmethod
@@ -167,8 +193,10 @@ class Study(BaseModel):
         elif self.setup.function:
             stated = [group.name for group in self.body]
             configurations = cast(list[SetupConfiguration], self.configurations())
-            names, guessed = try_function(configurations, self.seeds, stated)
-            vars(self).update(body=names, setup=replace(self.setup, guessed_units=guessed))
+            names, assumed = try_function(configurations, self.seeds, stated)
+            vars(self).update(body=names, setup=replace(self.setup, assumptions=assumed))
+        with at("visitors"):
+            check_visitors(self.visitors or (), self.bodies)
         return self
 
     @property
@@ -249,7 +277,9 @@ class Study(BaseModel):
 
     def configurations(self) -> list[Configuration]:
         """Every configuration, scan by scan."""
-        make = partial(SetupConfiguration, setup=self.setup) if self.setup else Configuration
+        make: Callable[..., Configuration] = Configuration
+        if self.setup:
+            make = partial(SetupConfiguration, setup=self.setup, visitors=self.visitors)
         settings, hierarchy = self.settings, self._hierarchy
         return [
             make(
@@ -272,7 +302,7 @@ class Study(BaseModel):
         ]
 
     def doubts(self) -> list[str]:
-        """A sentence for each way in which runs start unbound, overlapping or not as meant.
+        """A sentence for each way in which runs start not as meant, or need physics that they lack.
 
         It looks at the first seeds of up to 150 configurations. `ffpdask.run` warns of each.
         """
@@ -299,6 +329,8 @@ class Study(BaseModel):
         table = {key: getattr(self, key) for key in _SETTINGS if getattr(self, key) is not None}
         if self.setup:
             table["setup"] = self.setup.to_dict()
+        if self.visitors is not None:
+            table["visitors"] = list(self.visitors)
         if self.body:
             table["body"] = [group.to_dict() for group in self.body]
         table["system"] = self.written(self.system)
@@ -329,3 +361,36 @@ class Study(BaseModel):
 
 _shared_hierarchy = lru_cache(maxsize=8)(Hierarchy)
 """Equal studies share one, and with it all that it has worked out."""
+
+
+def load_study(
+    source: Study | Mapping[str, Any] | str | os.PathLike[str],
+    *,
+    seeds: int | None = None,
+    engine: str | None = None,
+) -> Study:
+    """Read and check a study.
+
+    Parameters
+    ----------
+    source
+        A `Study`, a mapping with the keys of a study file, the path of one, or a preset's name.
+        A file comes before a preset of the same name.
+    seeds, engine
+        Used in place of the study's own.
+
+    Raises
+    ------
+    InputError
+        With the place, the cause and the fix.
+    """
+    if isinstance(source, Study):
+        study = source
+    elif isinstance(source, Mapping):
+        study = Study(**{str(key): value for key, value in source.items()})
+    elif isinstance(source, str | os.PathLike):
+        study = Study(source)
+    else:
+        raise InputError(f"a study is a Study, a mapping, a path or a preset, not {shown(source)}.")
+    changes = {key: v for key, v in {"seeds": seeds, "engine": engine}.items() if v is not None}
+    return study.replace(**changes) if changes else study

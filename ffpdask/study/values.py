@@ -6,6 +6,7 @@ import numpy as np
 
 from ffpdask.constants import M_EARTH, R_EARTH, R_JUPITER, R_SUN
 from ffpdask.reading.unit_parser import written
+from ffpdask.study.priors.families import Prior
 
 
 def default_radius(mass: np.ndarray) -> np.ndarray:
@@ -20,15 +21,21 @@ def default_radius(mass: np.ndarray) -> np.ndarray:
     return np.maximum(np.minimum(planet, R_JUPITER), mass**0.881 * R_SUN)
 
 
+HILL_RADIUS = "Rhill"
+
+
 @dataclass(frozen=True)
 class Multiple:
-    """A multiple of the semi-major axis ``source``. The factor is a number, or a field's name."""
+    """A multiple of ``source``: another body's axis or mass, or the host's `HILL_RADIUS`.
 
-    factor: float | str
+    The factor is a number, a prior, or a field's name.
+    """
+
+    factor: float | Prior | str
     source: str = "a_giant"
 
     def __str__(self) -> str:
-        factor = self.factor if isinstance(self.factor, str) else written(self.factor)
+        factor = written(self.factor) if isinstance(self.factor, float) else self.factor
         return f"{factor} {self.source}"
 
 

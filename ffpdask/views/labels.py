@@ -8,6 +8,7 @@ import re
 from collections.abc import Callable
 from html import escape
 
+from ffpdask.analysis.headline import BODIES_EJECTED
 from ffpdask.formatting import printable
 from ffpdask.variables import VARIABLES
 
@@ -73,6 +74,11 @@ def shorten(text: str, limit: int = 28) -> str:
     """A user's text, cut to fit a tick or a legend."""
     text = printable(text)
     return text if len(text) <= limit else text[: limit - 1] + "…"
+
+
+def statistic_label(column: str, pooled: bool, units: str | None = None) -> str:
+    """`axis_label` for a summary's column. A pool's ``f_eject`` counts bodies, and says so."""
+    return BODIES_EJECTED if pooled and column == "f_eject" else axis_label(column, units)
 
 
 def as_plain(text: str) -> str:

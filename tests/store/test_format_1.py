@@ -73,13 +73,13 @@ def test_grown_it_has_no_new_values_for_old_runs_and_says_that_it_is_mixed(store
         add(writer, larger, [n, n + 1])
     with pytest.warns(UserWarning, match="mixes runs of two sets of rules"):
         after = ffpdask.open(store, dask=False)
-    assert after.attrs["format_version"] == 2
+    assert after.attrs["format_version"] == 3
     assert "passed exchanged" in after.outcome.attrs["flag_meanings"]
     assert digest(after.isel(seed=slice(n)), names) == digest(old) == PINNED[store.stem][0]
     assert assert_whole(after.isel(seed=[n, n + 1]), larger) == 2 * len(larger.configurations())
 
     plain = xr.open_zarr(store, chunks=None)
-    new = [v for v in stored_variables(larger.settings.roster) if v.since == 2]
+    new = [v for v in stored_variables(larger.settings.roster) if v.since > 1]
     assert set(after.data_vars) - set(names) == {v.name for v in new}
     for ds, variable in itertools.product((after, plain), new):
         np.testing.assert_array_equal(ds[variable.name].isel(seed=slice(n)), variable.fill)

@@ -38,3 +38,24 @@ def test_it_can_be_carried_on(store, capsys):
     assert after.outcome.sel(seed=3).all()
     assert digest(after.sel(seed=[0, 1]), before.data_vars) == digest(before)
     assert command(capsys, "verify", store)[0] == 0
+
+
+def test_its_runs_have_no_value_for_what_is_new_in_format_3(store):
+    assert "overlapped" not in ffpdask.open(store)
+    with Writer(locate(store), study_of(store, seeds=4)) as writer:
+        add(writer, writer.study, [3])
+    after = ffpdask.open(store, dask=False)
+    assert after.attrs["format_version"] == 3
+    assert (after["overlapped"].sel(seed=[0, 1]) == -1).all()
+    assert after.ffp.summary(all_finished=True, warn=False)["f_overlapped"].isel(value=0).isnull()
+
+
+def test_a_saved_variable_is_not_replaced_by_a_new_result_of_its_name(store):
+    own = ffpdask.open(store)["steps"].rename("overlapped").drop_attrs()
+    own.drop_vars(list(own.coords)).to_zarr(store, mode="a")
+    before = ffpdask.open(store)["overlapped"].load()
+    refusal = pytest.raises(ffpdask.InputError, match="has a saved variable overlapped")
+    with refusal, Writer(locate(store), study_of(store, seeds=4)) as writer:
+        add(writer, writer.study, [3])
+    assert ffpdask.open(store)["overlapped"].equals(before)
+    assert before.max() > 0

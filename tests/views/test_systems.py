@@ -89,9 +89,9 @@ def test_every_view_serves_any_system_beside_any_other():
     for view in VIEWS.keys() - {"population", "heatmap"}:
         assert 'class="notice"' not in show(page, view=view).replace("No prediction", ""), view
         assert len(pd.read_csv(io.BytesIO(page._table_as_csv())))
-    assert page._sidebar._widgets["body"].value == "all"
     ejected = ONE["body_outcome"].sel(body=[*PLANETS, "moon1"]) == Outcome.EJECTED
     assert f"<td>{int(ejected.sum())}</td>" in show(page, view="distributions")
+    assert page._sidebar._widgets["body"].value == "all"
     first = f"<td>{int(ONE['v_kick'].count())}</td>"
     assert first in show(page, body="first to leave")
 

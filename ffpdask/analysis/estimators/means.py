@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ffpdask.samples.run_values import RunValues
+from ffpdask.samples.run_values import FEWEST_RUNS, RunValues
 
 Values = np.ndarray | Iterable[np.ndarray] | Iterable[RunValues]
 """An array, or its pieces in something that can be gone through more than once."""
@@ -109,6 +109,11 @@ class Moments:
         return self._sums.n
 
     @property
+    def runs(self) -> float:
+        """The effective number of runs that they are from."""
+        return self._sums.runs
+
+    @property
     def mean(self) -> float:
         """Their mean."""
         return self._origin + float(self._sums.y) / (self.n or 1)
@@ -117,3 +122,8 @@ class Moments:
     def error(self) -> float:
         """The standard error of the mean."""
         return float(self._sums.ratio_error)
+
+    @property
+    def quoted(self) -> tuple[float, float]:
+        """The mean and its error, which is NaN if the runs are too few to show one."""
+        return self.mean, self.error if self.runs > FEWEST_RUNS - 0.5 else math.nan

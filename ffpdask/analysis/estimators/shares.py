@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import scipy
 
-from ffpdask.analysis.estimators.means import Sums, Values, batches_of
+from ffpdask.analysis.estimators.means import Sums, Values, batches_of, first_batch
 from ffpdask.errors import InputError
-from ffpdask.samples.run_values import RunValues
+from ffpdask.samples.run_values import FEWEST_RUNS, RunValues
 
 MAX_BINS = 100_000
 
@@ -158,15 +158,15 @@ class Counts(Sums):
         mean = self.y / runs
         return mean, np.sqrt(np.maximum(self.yy / runs - mean**2, 0) / (runs - 1 or math.nan))
 
-    def trials(self, confidence: float) -> Any:
+    def trials(self, confidence: float, together: Any = math.inf) -> Any:
         """The number of independent values that would say as much (Korn & Graubard 1998).
 
-        Few events cannot show how much they cluster. So one run is imagined whose values all fall
-        together, with a weight that fades as more runs have events. With none, only runs count.
+        Few events cannot show how much they cluster. So one run is imagined in which ``together``
+        values fall together, by default all, with a weight that fades as more runs have events.
         """
         if self.mm == self.n:
             return np.full(np.shape(self.y), self.n)
-        y, others, size = self.y, self.n - self.y, self.mm / self.n
+        y, others, size = self.y, self.n - self.y, np.minimum(self.mm / self.n, together)
         squares = np.maximum(self.yy, 1), np.maximum(self.mm - 2 * self.ym + self.yy, 1)
         weight = 1 / (1 + np.minimum(y**2 / squares[0], others**2 / squares[1])) ** 2
         effect = (self.scatter + weight * size**2) / (y * others / self.n + weight * size)
@@ -174,10 +174,10 @@ class Counts(Sums):
         widening = scipy.special.stdtrit(max(self.runs - 1, 1), tail) / scipy.special.ndtri(tail)
         return self.n / np.maximum(effect * np.where(y * others > 0, widening**2, 1), 1)
 
-    def interval(self, confidence: float) -> tuple[Any, Any]:
+    def interval(self, confidence: float, together: Any = math.inf) -> tuple[Any, Any]:
         """`binomial_interval`, at the effective number of trials."""
         check_confidence(confidence)
-        trials = self.trials(confidence)
+        trials = self.trials(confidence, together)
         return binomial_interval(self.y * (trials / (self.n or 1)), trials, confidence=confidence)
 
 
@@ -210,10 +210,27 @@ def density(values: Values, edges: Any, *, per_dex: bool = False) -> Density:
 def exceedance(values: Values, thresholds: Any, *, confidence: float = 0.95) -> Exceedance:
     """The share of values above each threshold. On a grid, this is the survival function."""
     counts = count_above(values, thresholds)
-    low, high = counts.interval(confidence)
-    none_seen = -math.expm1(math.log1p(-confidence) / (counts.runs or math.nan))
+    together = 1.0 if counts.mm == counts.n else clustering(first_batch(batches_of(values), 20_000))
+    # Where runs differ, a few of them hold most of the rare events, so allow for larger bunches.
+    low, high = counts.interval(confidence, np.where(counts.y > 0, together**2, together))
+    none_seen = -math.expm1(
+        math.log1p(-confidence) / (max(counts.runs, counts.n / together) or math.nan)
+    )
     limit = np.where(counts.y == 0, none_seen, np.nan)[()]
     return Exceedance(counts.share, counts.error, low, high, limit, counts.events, counts.n)
+
+
+def clustering(batch: RunValues) -> float:
+    """How many of a run's values may be expected to pass a high threshold together, at the most.
+
+    It is the worst design effect in the upper half of the values, raised by one standard error.
+    A few runs cannot show it, and then it is infinite.
+    """
+    counts = count_above([batch], np.quantile(batch.values, [0.5, 0.7, 0.8, 0.9]))
+    binomial = counts.share * (1 - counts.share) / counts.n
+    if counts.runs < FEWEST_RUNS or not binomial.all():
+        return math.inf
+    return max(float((counts.error**2 / binomial).max()) * (1 + math.sqrt(2 / counts.runs)), 1.0)
 
 
 def design_effect(batch: RunValues) -> float:

@@ -4,12 +4,12 @@ import math
 from typing import Any
 
 import numpy as np
-import scipy
 import xarray as xr
 
 from ffpdask.analysis.estimators import quantiles as order
 from ffpdask.analysis.estimators import shares
 from ffpdask.analysis.estimators.means import first_batch
+from ffpdask.analysis.estimators.two_samples import kolmogorov_smirnov
 from ffpdask.analysis.statistics.columns import Column, count, measured
 from ffpdask.analysis.statistics.per_configuration import (
     axis,
@@ -123,10 +123,7 @@ def compare(ds: xr.Dataset, other: xr.Dataset, name: str, options: Options) -> x
         row: dict[str, Any] = {"n": len(a.values), "n_other": len(b.values)}
         row["provisional"] = any(each.counts.n_pending for each in cells)
         if row["n"] and row["n_other"]:
-            distance = scipy.stats.ks_2samp(a.values, b.values, method="asymp").statistic
-            size = 1 / sum(shares.design_effect(each) / len(each.values) for each in (a, b))
-            p_value = scipy.stats.kstwo.sf(distance, max(round(size), 1))
-            row |= {"distance": distance, "p_value": p_value}
+            row["distance"], row["p_value"] = kolmogorov_smirnov(a, b)
         return row
 
     result = for_each_configuration(ours, columns, statistic)

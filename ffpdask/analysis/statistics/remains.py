@@ -13,12 +13,14 @@ from ffpdask.analysis.estimators.shares import Counts, binomial_error, check_con
 from ffpdask.analysis.statistics import fates, times
 from ffpdask.analysis.statistics.columns import Column, count, measured, with_errors
 from ffpdask.analysis.statistics.per_configuration import axis, for_each_configuration, units_of
-from ffpdask.samples.bodies import PLANETS_AND_MOONS
-from ffpdask.samples.body_arrays import MERGED, RunArrays, is_in
+from ffpdask.constants import M_JUPITER
+from ffpdask.samples.bodies import PLANETS, PLANETS_AND_MOONS
+from ffpdask.samples.body_arrays import MERGED, STAYED, RunArrays, is_in
 from ffpdask.samples.measures import OF_BODIES
 from ffpdask.samples.run_values import RunValues
-from ffpdask.samples.sample import ConfigurationRuns, Options, Sample
-from ffpdask.variables import MEASURES, Outcome
+from ffpdask.samples.sample import FOR_T_MAX, ConfigurationRuns, Options, Sample
+from ffpdask.theory import neglected
+from ffpdask.variables import MEASURES, EarlyEnding, Outcome
 
 _DESCRIBED = {
     "a_final": "survivors' semi-major axis",
@@ -27,8 +29,12 @@ _DESCRIBED = {
     "m_ejected": "mass of the ejected bodies",
     **{f"body_{name}": f"{name} of all ejected bodies" for name in MEASURES},
 }
-READ = (*_DESCRIBED, "n_mergers", "t_unstable")
-EACH = ("host", "unconfirmed")
+READ = (*_DESCRIBED, "n_mergers", "t_unstable", *FOR_T_MAX, "m_star")
+EACH = ("host", "unconfirmed", "a_final", "e_final")
+
+
+TIDAL_PERICENTRE = 0.05
+"""In au, about one solar mass: inside it, tides change a giant's eccentric orbit quickly."""
 
 
 def _columns() -> dict[str, Column]:
@@ -47,6 +53,16 @@ def _columns() -> dict[str, Column]:
         columns[f"max_{name}"] = Column(f"largest {text}", units)
     return columns | {
         "n_survivors": count("planets with an orbit at the end"),
+        "n_unfollowed": count("planets that stay, but whose orbits were not followed"),
+        "n_wide": count("survivors so far out that the Galaxy would have changed their orbits"),
+        "n_close": count("survivors on eccentric orbits so close in that tides would act"),
+        "n_crossing": count("good runs that t_max stopped while orbits still crossed"),
+        **{
+            f"n_runs_{fate.name.lower()}": count(f"good runs in which any body {words}")
+            for fate, words in zip(
+                MERGED, ("hit a star", "hit the giant", "hit a planet"), strict=True
+            )
+        },
         "n_bodies_ejected": count("planets and moons ejected"),
         "n_bodies_unconfirmed": count("those that t_max came too soon to confirm"),
         "n_bodies_with_star": count("those that left in orbit about an ejected star"),
@@ -73,7 +89,8 @@ class Described(Moments):
         if not self.n:
             return {}
         median = self._median.result(lambda: cell.batches(name))
-        both = {f"mean_{name}": (self.mean, self.error), f"median_{name}": median}
+        median = median[0], math.nan if math.isnan(self.quoted[1]) else median[1]
+        both = {f"mean_{name}": self.quoted, f"median_{name}": median}
         return with_errors(**both) | {f"max_{name}": self.high}
 
 
@@ -106,8 +123,29 @@ class Remains:
         marks = {"ejected": True, "unconfirmed": runs["body_unconfirmed"] > 0}
         for name, mark in (marks | {"with_star": ~runs["body_free"] & ~runs["body_star"]}).items():
             self._counts[f"n_bodies_{name}"] += int(np.count_nonzero(ejected & mark))
+        for name, marked in self._marks(runs).items():
+            self._counts[name] += int(np.count_nonzero(marked.T & good))
         if not sample.body_arrays.partial:
             fates.count_moons(sample, runs, self._moons)
+
+    def _marks(self, runs: RunArrays) -> dict[str, np.ndarray]:
+        """The runs or the bodies that each count of collisions and of doubtful orbits is of."""
+        fate, a, e = runs["body_outcome"], runs["body_a_final"], runs["body_e_final"]
+        marks = {f"n_runs_{each.name.lower()}": (fate == each).any(axis=1) for each in MERGED}
+        stays = self._sample.chosen(runs, PLANETS) & (fate == Outcome.BOUND)
+        early, t_max = runs.get("ended_early", 0 * runs["outcome"]), self._cell.t_max
+        stars = np.where(runs["body_star"] & is_in(fate, STAYED), runs["body_m_start"], 0)
+        mass = stars.sum(axis=1) * M_JUPITER
+        mass = np.where(mass > 0, mass, runs.get("m_star", 1.0))[:, None]
+        with np.errstate(invalid="ignore"):
+            wide = neglected.galactic_change(a, mass, t_max) > neglected.NOTABLE
+        lasted = (early == 0) & ~(runs.get("t_end", np.inf) < np.float64(t_max))
+        return marks | {
+            "n_unfollowed": stays & np.isnan(a) & (early == EarlyEnding.CONFINED)[:, None],
+            "n_wide": stays & wide,
+            "n_close": stays & (e > 0.1) & (a * (1 - e) < TIDAL_PERICENTRE * np.cbrt(mass)),
+            "n_crossing": lasted & _orbits_cross(runs),
+        }
 
     def row(self) -> dict[str, Any]:
         """The values of `COLUMNS`."""
@@ -128,6 +166,19 @@ class Remains:
             row |= described.row(cell, name)
         row["n_survivors"] = self._described.get("a_final", Moments()).n
         return {name: value for name, value in row.items() if name in COLUMNS}
+
+
+def _orbits_cross(runs: RunArrays) -> np.ndarray:
+    """Whether a body with mass shares a range of distances with another of the same host."""
+    a = np.where(is_in(runs["body_outcome"], STAYED), runs["body_a_final"], np.nan)
+    inner, outer = (a * (1 + sign * runs["body_e_final"]) for sign in (-1, 1))
+    pulls, host = ~(runs["body_m_start"] == 0) & (a > 0), runs["body_host"]
+    crossing = np.zeros(len(a), bool)
+    for k in np.flatnonzero(pulls.any(axis=0)):
+        meets = (inner < outer[:, [k]]) & (outer > inner[:, [k]]) & (host == host[:, [k]])
+        meets[:, k] = False
+        crossing |= pulls[:, k] & meets.any(axis=1)
+    return crossing
 
 
 def remains(ds: xr.Dataset, options: Options) -> xr.Dataset:

@@ -27,17 +27,18 @@ _HITS = {
     "f_would_hit_star": ("the star", WouldHit.STAR),
     "f_would_hit_giant": ("the giant", WouldHit.GIANT),
 }
+_SHARES = (*_HITS, "f_overlapped", "overlaps unknown")
 READ = (
     *MEASURES,
     *("n_ejected", "ejected_body", "planet_error", "method"),
-    *("would_hit", "ended_early", "unconfirmed"),
+    *("would_hit", "overlapped", "ended_early", "unconfirmed"),
 )
 """What a summary reads, where a dataset has it, besides the outcome and the energy error."""
 
 
 def _columns() -> dict[str, Column]:
     columns = {"n": count("finished runs in the sample")}
-    columns |= measured("f_eject", "ejection fraction")
+    columns |= measured("f_eject", "share of good runs with an ejection")
     for name in MEASURES:
         units = VARIABLES[name].units
         columns |= measured(f"mean_{name}", f"mean {name}", units)
@@ -47,6 +48,9 @@ def _columns() -> dict[str, Column]:
     columns |= measured("mean_ejections", "mean number of ejections per system")
     for name, (whom, _) in _HITS.items():
         columns |= measured(name, f"share of runs in which the planet would have hit {whom}")
+    columns |= measured(
+        "f_overlapped", "share of runs in which two bodies passed through each other"
+    )
     columns["n_good"] = count("runs neither cut nor failed")
     for fate in FATES:
         word = fate.name.lower()
@@ -68,7 +72,10 @@ def _columns() -> dict[str, Column]:
 
 
 COLUMNS = _columns()
-_OF_A_POOL = {"n_bodies": count("bodies pooled from the good runs")}
+_OF_A_POOL = {
+    **measured("f_eject", "share of the pooled bodies that were ejected"),
+    "n_bodies": count("bodies pooled from the good runs"),
+}
 
 
 def summarise(ds: xr.Dataset, **options: Unpack[Options]) -> xr.Dataset:
@@ -76,7 +83,7 @@ def summarise(ds: xr.Dataset, **options: Unpack[Options]) -> xr.Dataset:
     pool, many = pooled(ds) is not None, has_body_axis(ds) and "body_outcome" in ds
     many = many and BodyArrays(ds).has_roles
     columns = COLUMNS | (_OF_A_POOL if pool else {}) | (remains.COLUMNS if many else {})
-    optional = [*READ, *(*remains.READ, "t_end") * many]
+    optional = [*READ, *remains.READ * many]
     sample = Sample(ds, optional=optional, each=remains.EACH * (many or pool), **options)
     # Where the first body is on the axis, no number stands for "the planet".
     planet = None if "body_m_start" in ds or pool else 2
@@ -119,7 +126,7 @@ def _summarise(
             left.add(runs)
 
     tally, n = cell.counts, cell.counts.n_good
-    row: dict[str, Any] = vars(tally) | {key: k for key, k in counts.items() if key not in _HITS}
+    row: dict[str, Any] = vars(tally) | {key: k for key, k in counts.items() if key not in _SHARES}
     row |= {
         "n_cut": tally.n - n - counts["n_failed"],
         "n_waiting": tally.n_seeds - tally.n_pending - tally.n,
@@ -128,10 +135,13 @@ def _summarise(
     rms = math.sqrt(squares.mean)
     row |= with_errors(
         mean_ejections=(ejections.mean, ejections.error),
-        rms_v_inf=(rms, squares.error / (2 * rms or math.nan)),
+        rms_v_inf=(rms, squares.quoted[1] / (2 * rms or math.nan)),
     )
     shares = {"f_eject": tally.n_ejected}
-    shares |= {key: counts[key] for key in _HITS if key in counts and not cell.settings.collisions}
+    if not cell.settings.collisions:
+        shares |= {key: counts[key] for key in _SHARES[:-1] if key in counts}
+    if counts["overlaps unknown"]:
+        shares.pop("f_overlapped", None)
     row |= with_errors(**{key: (k / n, binomial_error(k, n)) for key, k in shares.items() if n})
     if pool:
         row |= with_errors(f_eject=(ejected.share, ejected.error)) | {"n_bodies": ejected.n}
@@ -158,6 +168,9 @@ def _count(runs: RunArrays, cell: ConfigurationRuns, planet: int | None) -> dict
         marks["n_unknown_planet_error"] = good & np.isnan(runs["planet_error"])
     if "would_hit" in runs and not np.isnan(hit := runs["would_hit"][good]).any():
         marks |= {name: hit.astype(np.int8) & int(bits) for name, (_, bits) in _HITS.items()}
+    if "overlapped" in runs:  # Runs from before format 3 have none.
+        marks["f_overlapped"] = good & (runs["overlapped"] > 0)
+        marks["overlaps unknown"] = good & ~(runs["overlapped"] >= 0)
     return {name: int(np.count_nonzero(mark)) for name, mark in marks.items()}
 
 

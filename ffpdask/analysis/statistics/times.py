@@ -147,7 +147,7 @@ def _waiting(sample: Sample, times: Times, at: Any, name: str, state: str) -> xr
             remaining=_until(horizon, at, *remaining),
             km_median=median,
             restricted_mean=mean,
-            plain_mean=(plain.mean, plain.error),
+            plain_mean=plain.quoted,
         ) | {"n": curve.n, "n_censored": curve.n_censored, "horizon": horizon}
 
     return _with_t_max(for_each_configuration(sample, columns | _HORIZON, statistic, axes), sample)

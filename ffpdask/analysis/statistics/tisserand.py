@@ -60,7 +60,7 @@ def _by_tisserand(cell: ConfigurationRuns, bins: int) -> dict[str, Any]:
     row: dict[str, Any] = {
         "tisserand": np.where([m.n for m in speeds], middles, np.nan),
         "mean_v_inf": [m.mean for m in speeds],
-        "mean_v_inf_err": [m.error for m in speeds],
+        "mean_v_inf_err": [m.quoted[1] for m in speeds],
         "max_v_inf": [m.high for m in speeds],
         "n_events": [m.n for m in speeds],
         "n": sum(m.n for m in speeds),

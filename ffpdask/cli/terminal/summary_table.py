@@ -11,6 +11,7 @@ import pandas as pd
 from rich.console import Console
 from rich.text import Text
 
+from ffpdask.analysis import headline
 from ffpdask.analysis.notes import is_urgent, time_unit
 from ffpdask.cli.terminal.layout import Group, Row, aligned, lines, split
 from ffpdask.formatting import number, percent, printable, with_error
@@ -87,14 +88,16 @@ def _counts(table: pd.DataFrame, *names: str) -> dict[str, list[str]]:
     return {
         name.replace("_", " "): [str(n) for n in table[f"n_{name}"]]
         for name in names
-        if table[f"n_{name}"].any() or name == "ejected"
+        if table[f"n_{name}"].any()
     }
 
 
 def _ends(table: pd.DataFrame) -> Iterator[Group]:
-    yield Group("outcomes", _counts(table, "ejected", "bound", "captured", "passed", "exchanged"))
-    if columns := _counts(table, "hit_star", "hit_giant", "hit_planet"):
-        yield Group("collisions", columns)
+    counts = {k: [*map(str, table[name])] for k, name in headline.outcome_columns(table).items()}
+    hits = {words: counts.pop(words) for words in list(counts) if words.startswith("hit")}
+    yield Group("outcomes", counts)
+    if hits:
+        yield Group("collisions", hits)
 
 
 def _fates(table: pd.DataFrame, compact: bool) -> Iterator[Group]:
@@ -107,7 +110,8 @@ def _outcomes(table: pd.DataFrame, compact: bool) -> Iterator[Group]:
     if table["n"].nunique() > 1 or table["n_pending"].any():
         used = {"used": [str(n) for n in table["n"]]}
         yield Group("runs", used | _counts(table, "waiting", "pending"))
-    yield Group("", {"f_eject": _measured(table, "f_eject", compact)})
+    above, _, name = headline.f_eject_name("pool" in table).rpartition(" ")
+    yield Group(above, {name: _measured(table, "f_eject", compact)})
     if "body" not in table and (table["mean_ejections"] - table["f_eject"]).abs().max() > 1e-9:
         yield Group("ejections", {"per run": _measured(table, "mean_ejections", compact)})
     yield from _ends(table)
@@ -116,17 +120,14 @@ def _outcomes(table: pd.DataFrame, compact: bool) -> Iterator[Group]:
     if table["f_would_hit"].notna().any():
         shares = {whom: table[f"f_would_hit_{whom}"] for whom in ("star", "giant")}
         yield Group("would hit", {whom: [*map(percent, f)] for whom, f in shares.items()})
-
-
-def _of_every_body(table: pd.DataFrame) -> bool:
-    """Whether the speeds are of all ejected planets and moons, and not of each run's first."""
-    return "n_bodies_ejected" in table and bool(table["n_bodies_ejected"].any())
+    elif (table["f_overlapped"] > 0).any():
+        yield Group("would hit", {"any": [*map(percent, table["f_overlapped"])]})
 
 
 def _measures(table: pd.DataFrame, compact: bool) -> Iterator[Group]:
     if not table["n_ejected"].any():
         return
-    whose = "body_" * _of_every_body(table)
+    whose = "body_" * headline.of_every_body(table)
     for name in ("v_inf", "v_kick", "t_eject"):
         unit, size = "km/s", 1.0
         if name == "t_eject":
@@ -189,16 +190,15 @@ def _measured(table: pd.DataFrame, name: str, compact: bool, unit: float = 1.0) 
 def _legend(table: pd.DataFrame, compact: bool) -> Iterator[str]:
     if table["n_ejected"].any():
         errors = "3.41(2) is 3.41 ± 0.02, one" if compact else "± is one"
-        whose = (
-            "every ejected planet and moon"
-            if _of_every_body(table) and not {"pool", "body"} & set(table)
-            else "ejections"
-        )
-        yield f"{errors} standard error. Speeds and times are of {whose}."
+        yield f"{errors} standard error. Speeds and times are of {headline.whose_speeds(table)}."
     elif table["n_good"].any():
         yield "Nothing was ejected, so there are no speeds or times."
     if table["f_would_hit"].notna().any():
         yield "Would hit: runs in which the planet passed through a body (collisions are off)."
+    elif (table["f_overlapped"] > 0).any():
+        yield "Would hit: runs in which two bodies passed through each other (collisions are off)."
+    if "mean_left" in table and not {"pool", "body"} & set(table):
+        yield "f_eject and the outcomes count runs. A run with a collision may have ejected too."
     marks = ["* provisional."] * bool(table["provisional"].any())
     marks += ["! may be biased."] * bool(table["biased"].any())
     marks += ["--all-finished takes in the waiting runs."] * bool(table["n_waiting"].any())

@@ -29,7 +29,7 @@ def suits_the_map(records: np.ndarray, bodies: np.ndarray, settings: EngineSetti
     planet = np.arange(len(bodies)) != star
     share = np.where(planet, bodies["gm"] / bodies["gm"][star], 0.0)
     odd = (bodies["host_initial"] != bodies["column"][star]) | (share > HEAVIEST_PLANET)
-    unfit = np.logical_or.reduceat((odd & planet) | bodies["with_visitor"], first)
+    unfit = np.logical_or.reduceat((odd & planet) | bodies["visitor"], first)
     many = (records["n"] > 3) | (np.bincount(records["owner"])[records["owner"]] > 1)
     return many & ~unfit & (np.add.reduceat(share, first) <= HEAVIEST_PLANETS)
 

@@ -24,6 +24,7 @@ from ffpdask.dynamics.state.quantities import (
     energy,
     hill_radius,
     relative,
+    watches_contacts,
 )
 from ffpdask.dynamics.state.records import BODY, NONE, bodies_of
 
@@ -142,9 +143,10 @@ def _watch(
             if close and apart < hill_radius(bodies, i, j):
                 run.t_unstable = run.t
             # No step shortens a distance by half.
-            if run.collisions and apart < 4.0 * contact:
+            if watches_contacts(run) and apart < 4.0 * contact:
                 when = contact_in_ias15_step(run, bodies, before, ends, i, j)
-                if when < earliest:
+                run.overlapped |= when < math.inf and not run.collisions
+                if when < earliest and run.collisions:
                     earliest, first, second = when, i, j
     if first == NONE:
         if run.planet != NONE:

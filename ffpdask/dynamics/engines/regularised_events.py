@@ -12,7 +12,7 @@ from ffpdask.dynamics.fates import endings, mergers
 from ffpdask.dynamics.integrators.excursions import skip_excursion
 from ffpdask.dynamics.integrators.lanes import LaneGroup
 from ffpdask.dynamics.integrators.regularised.loading import pair_at, read_state, unload
-from ffpdask.dynamics.state.quantities import energy, hill_radius
+from ffpdask.dynamics.state.quantities import energy, hill_radius, watches_contacts
 from ffpdask.dynamics.state.records import NONE
 
 LOOSEST = 1e-3
@@ -47,12 +47,14 @@ def handle_events(
         shorten_step(run, bodies, block, lane, search, Event(CLOCK, 0, 0, run.deadline))
         run.t = run.deadline
     first, second = NONE, NONE
-    for j in range(run.n if run.collisions or run.t_unstable == math.inf else 0):
+    for j in range(run.n if watches_contacts(run) or run.t_unstable == math.inf else 0):
         for i in range(min(j, run.n_massive)):
             closest = pair_at(block, i, j).closest[lane]
             if run.t_unstable == math.inf and closest < hill_radius(bodies, i, j):
                 run.t_unstable = run.t
-            if run.collisions and end_step_at_contact(run, bodies, block, lane, search, i, j):
+            if watches_contacts(run) and end_step_at_contact(
+                run, bodies, block, lane, search, i, j
+            ):
                 first, second = i, j
     closest_approaches.save_passes(run, bodies, saved, block, lane, search)
     if first != NONE:

@@ -26,6 +26,7 @@ from ffpdask.dynamics.state.records import (
     stretches,
 )
 from ffpdask.errors import InputError
+from ffpdask.variables import is_star
 
 MATTERS = 0.01
 """A body's axis matters to others if it has this share of the heaviest companion's mass."""
@@ -38,12 +39,13 @@ _COPIED = "t_max accuracy collisions skip_excursions early_endings end_settled"
 
 
 def new_records(
-    systems: Systems, settings: EngineSettings, *, split: bool
+    systems: Systems, settings: EngineSettings, *, split: bool, arriving: bool = True
 ) -> tuple[np.ndarray, np.ndarray]:
     """The `RUN` and `BODY` records of some systems.
 
     One or two massive bodies follow Kepler orbits whatever else happens. With ``split``, such a
     system's massless bodies therefore get a record each, after one for the massive ones alone.
+    Visitors that are ``arriving`` have no host in the system, however slow they are.
     """
     owner, size, column = _share_out(systems.mass, split)
     runs = np.zeros(len(owner), RUN)
@@ -68,6 +70,10 @@ def new_records(
     bodies["host_initial"] = systems.host[row, column]
     for role, where in zip((STAR, GIANT, PLANET), settings.roster.pair or (), strict=False):
         bodies["role"][column == where] = role
+    bodies["native_gm"] = np.where(bodies["visitor"], 0.0, bodies["gm"])
+    primary = np.where(systems.visitor, 0.0, np.nan_to_num(systems.mass)).max(axis=1, initial=0)
+    bodies["star"] = is_star(systems.mass[row, column], primary[row]) | (bodies["role"] == STAR)
+    bodies["binding"] = np.inf if arriving else 0.0  # which decides what a visitor can pair with
     for name in ("t_fate", "v_inf", "v_kick", "heading"):
         bodies[name] = np.nan
     bodies["confirm_at"], bodies["host"] = np.inf, NONE
@@ -111,12 +117,8 @@ def _open(runs: np.ndarray, every_body: np.ndarray) -> None:
 
 @compiled
 def _find_hosts(run: Record, bodies: np.ndarray) -> None:
-    """Take from the state the hosts and axes that were not given, and mark visitors' planets."""
+    """Take from the state the hosts and axes that were not given."""
     find_groups(run, bodies, False)
-    for i in range(run.n):
-        body = bodies[i]
-        body.with_visitor = bodies[body.group].visitor or body.visitor
-        body.native_gm = 0.0 if body.with_visitor else body.gm
     home = staying(run, bodies)
     for i in range(run.n):
         body = bodies[i]
@@ -130,7 +132,8 @@ def _find_hosts(run: Record, bodies: np.ndarray) -> None:
         gm, x, v = body.orbit_gm, get(body.orbit_x), get(body.orbit_v)
         if not body.a_initial > 0.0 and i != home:
             a = kepler.semi_major_axis(gm, x, v)
-            body.a_initial = a if a > 0.0 and not body.visitor else kepler.pericentre(gm, x, v)
+            passing = body.visitor and body.orbits == NONE
+            body.a_initial = a if a > 0.0 and not passing else kepler.pericentre(gm, x, v)
             if not body.a_initial > 1e-9 * norm(x):
                 body.a_initial = norm(x)
         for k in range(run.n_massive):
@@ -144,8 +147,8 @@ def _find_hosts(run: Record, bodies: np.ndarray) -> None:
 def _set_scales(run: Record, bodies: np.ndarray) -> None:
     companion, natives = 0.0, 0
     for i in range(run.n_massive):
-        natives += not bodies[i].with_visitor
-        companion = bodies[i].gm if natives == 2 and not bodies[i].with_visitor else companion
+        natives += not bodies[i].visitor
+        companion = bodies[i].gm if natives == 2 and not bodies[i].visitor else companion
     widest, run.loosest = 0.0, math.inf
     for i in range(run.n):
         body = bodies[i]

@@ -11,7 +11,13 @@ from ffpdask.dynamics.integrators.excursions import skip_excursion
 from ffpdask.dynamics.integrators.wisdom_holman.loading import CORE
 from ffpdask.dynamics.mechanics import kepler
 from ffpdask.dynamics.mechanics.vectors import combine, dot, get, norm, put, sub
-from ffpdask.dynamics.state.quantities import contact_distance, energy, hill_radius, relative
+from ffpdask.dynamics.state.quantities import (
+    contact_distance,
+    energy,
+    hill_radius,
+    relative,
+    watches_contacts,
+)
 
 ENERGY_BUDGET, PLANET_BUDGET = 1e-4, 3e-3
 """A run whose error has reached one of these halves its rate of error, and so on."""
@@ -65,7 +71,9 @@ def handle_events(run: Record, bodies: np.ndarray) -> None:
                 calm &= r > DEEP * (bodies[i].hill + bodies[j].hill)
                 if run.t_unstable == math.inf and r < 0.999 * hill_radius(bodies, i, j):
                     run.t_unstable = run.t
-            if run.collisions and collides_on_map(bodies, i, j, r):
+            touching = watches_contacts(run) and collides_on_map(bodies, i, j, r)
+            run.overlapped |= touching and not run.collisions
+            if touching and run.collisions:
                 # The error that a pair holds in mid-encounter is lost with its relative motion.
                 before = run.calm_energy if j < run.n_massive else energy(run, bodies)
                 mergers.merge(run, bodies, i, j)

@@ -46,15 +46,17 @@ def end_step_at_contact(
     i: int,
     j: int,
 ) -> bool:
-    """End a regularised step where two bodies first touch, if they do."""
+    """End a regularised step where two bodies first touch, if they do and collisions are on."""
     contact = contact_distance(bodies, i, j)
     least, length = norm(relative(bodies, i, j)[0]), search.step[0].h
     if pair_at(block, i, j).closest[lane] < GRAZING * contact:
         least, length = closest_in(run, bodies, search, search.step, i, j)
-    if least < contact:
-        search.step[0].h = length
-        shorten_step(run, bodies, block, lane, search, Event(DISTANCE, i, j, contact))
-    return least < contact
+    if not (least < contact and run.collisions):
+        run.overlapped |= least < contact
+        return False
+    search.step[0].h = length
+    shorten_step(run, bodies, block, lane, search, Event(DISTANCE, i, j, contact))
+    return True
 
 
 @compiled

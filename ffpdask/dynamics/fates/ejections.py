@@ -11,7 +11,7 @@ import numpy as np
 from ffpdask.dynamics.compiler.jit import Record, compiled
 from ffpdask.dynamics.mechanics import kepler
 from ffpdask.dynamics.mechanics.vectors import ZERO, Vector, combine, dot, get, norm, put, sub
-from ffpdask.dynamics.state.bound_groups import between_nodes
+from ffpdask.dynamics.state.bound_groups import PARABOLIC, between_nodes
 from ffpdask.dynamics.state.records import NONE
 from ffpdask.variables import Outcome
 
@@ -20,8 +20,6 @@ EJECTION_RADIUS = 10.0
 
 WINDOW_PERIODS = 10.0
 
-STELLAR = 0.075
-"""A body counts as a star if it has this share of the heaviest one's mass."""
 
 OTHERS_PULL = 0.005
 """A group is released once other leaving groups can change its energy by less than this share,"""
@@ -40,7 +38,9 @@ def escape_energy(run: Record, bodies: np.ndarray, home: int, leader: int) -> fl
     for i in range(run.n_massive):
         if bodies[i].group == home:
             depth += bodies[i].gm / norm(sub(get(bodies[leader].node_x), get(bodies[i].x)))
-    return 0.5 * dot(v, v) - depth * gm / bodies[home].node_gm
+    energy = 0.5 * dot(v, v) - depth * gm / bodies[home].node_gm
+    slack = PARABOLIC * bodies[leader].binding if bodies[leader].visitor else 0.0
+    return PARABOLIC * slack if -slack < energy <= 0.0 else energy
 
 
 @compiled
@@ -79,7 +79,7 @@ def _stars_velocity(run: Record, bodies: np.ndarray, home: int) -> Vector:
     """The velocity of the remaining star, or of the barycentre of several."""
     gm, momentum = 0.0, ZERO
     for i in range(run.n_massive):
-        if bodies[i].group == home and bodies[i].gm >= STELLAR * bodies[home].gm:
+        if bodies[i].group == home and (bodies[i].star or i == home):
             gm += bodies[i].gm
             momentum = combine(1.0, momentum, bodies[i].gm, get(bodies[i].v))
     return combine(1.0 / gm, momentum, 0.0, ZERO)
@@ -189,7 +189,7 @@ def release(run: Record, bodies: np.ndarray, home: int, leader: int) -> None:
     for i in range(run.n):
         body = bodies[i]
         if body.group == leader:
-            body.fate = _EJECTED if not visiting else _PASSED if body.with_visitor else _EXCHANGED
+            body.fate = _EJECTED if not visiting else _PASSED if body.visitor else _EXCHANGED
             body.t_fate = head.confirm_at if head.confirmed else run.t
             body.v_inf, body.v_kick = math.sqrt(2.0 * energy), head.v_kick
             body.confirmed = head.confirmed

@@ -73,19 +73,27 @@ def _is_trapped(run: Record, bodies: np.ndarray) -> bool:
 @compiled
 def _is_inert(run: Record, bodies: np.ndarray) -> bool:
     """Whether one bound group has only Kepler orbits left, none of which ends in a collision."""
-    if run.n > 2 and run.n_massive > 1:
-        return False
-    for i in range(1, run.n if run.collisions else 0):
+    return (run.n <= 2 or run.n_massive == 1) and not (run.collisions and _falls_in(run, bodies))
+
+
+@compiled
+def _falls_in(run: Record, bodies: np.ndarray) -> bool:
+    """Whether any Kepler orbit about slot 0 dips inside it."""
+    for i in range(1, run.n):
         x, v = relative(bodies, 0, i)
         if kepler.pericentre(bodies[0].gm + bodies[i].gm, x, v) < contact_distance(bodies, 0, i):
-            return False
-    return True
+            return True
+    return False
 
 
 @compiled
 def _early_ending(run: Record, bodies: np.ndarray) -> int:
+    for i in range(run.n):
+        if bodies[i].visitor:  # A captured one is too loosely bound for any of these.
+            return 0
     if run.early_endings and run.n == 3:
-        if run.h == 0.0 and is_confined(bodies):
+        # Later on, the orbits that are left are a result, and are followed until they settle.
+        if run.t == 0.0 and is_confined(bodies):
             return _CONFINED
         if is_lasting_moon(run, bodies):
             return _MOON
@@ -117,7 +125,7 @@ def _is_captured(run: Record, bodies: np.ndarray, i: int) -> bool:
             return False  # a moon that has lost its planet
         if k != body.orbits and k != i and other.group == host.group and other.gm >= host.gm:
             outside |= norm(relative(bodies, body.orbits, k)[0]) > r
-    return outside or body.with_visitor != host.with_visitor
+    return outside or body.visitor != host.visitor
 
 
 @compiled
@@ -139,6 +147,8 @@ def _finish(run: Record, bodies: np.ndarray, home: int) -> None:
             body.t_fate = run.t
             body.host = NONE if body.orbits == NONE else bodies[body.orbits].column
             ejections.clear_candidate(body)
+    if run.t < run.t_max and (run.n <= 2 or run.n_massive == 1):
+        run.overlapped |= not run.collisions and _falls_in(run, bodies)
     if run.n_encounters == 0:
         run.e_max = run.e_peak
     run.energy_error = abs(energy(run, bodies) - run.energy) / run.energy_scale

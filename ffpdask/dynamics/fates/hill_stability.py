@@ -47,7 +47,10 @@ def _gateway(star: float, giant: float, planet: float) -> float:
 
 @compiled
 def is_hill_stable(bodies: np.ndarray) -> bool:
-    """Whether the forbidden shell about the two heaviest of three bodies is closed."""
+    """Whether the forbidden shell about the two heaviest of three bodies is closed.
+
+    For a moon, so must be the way from its planet to the star, or it might yet change its host.
+    """
     star = bodies[0].gm
     heavier, lighter = (1, 2) if bodies[1].gm >= bodies[2].gm else (2, 1)
     giant, true_planet = bodies[heavier].gm, bodies[lighter].gm
@@ -57,6 +60,8 @@ def is_hill_stable(bodies: np.ndarray) -> bool:
     energy, spin = integrals(bodies, 3)
     bodies[lighter].gm = true_planet
     needed = _collinear_shape(star, giant, planet, _gateway(star, giant, planet))
+    if bodies[lighter].host_initial == bodies[heavier].column:
+        needed = _collinear_shape(star, planet, giant, _gateway(star, planet, giant))
     return -2.0 * energy * dot(spin, spin) > needed * (1.0 + ROUND_OFF)
 
 

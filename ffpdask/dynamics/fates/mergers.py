@@ -28,12 +28,11 @@ def merge(run: Record, bodies: np.ndarray, i: int, j: int) -> None:
             run.r_min_star = min(run.r_min_star, contact_distance(bodies, i, j))
         if GIANT in (keeper.role, lost.role):
             run.r_min_giant = min(run.r_min_giant, contact_distance(bodies, i, j))
-    heaviest = 0.0
     for k in range(run.n):
-        heaviest = max(heaviest, bodies[k].gm)
         if bodies[k].home == lost.column:
             bodies[k].home = keeper.column
-    lost.fate = _HIT_STAR if keeper.gm >= ejections.STELLAR * heaviest else _HIT_PLANET
+    keeper.star |= lost.star
+    lost.fate = _HIT_STAR if keeper.star else _HIT_PLANET
     if STAR in (keeper.role, lost.role):
         lost.fate = _HIT_STAR
     elif GIANT in (keeper.role, lost.role):

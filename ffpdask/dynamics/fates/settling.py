@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ffpdask.dynamics.compiler.jit import Record, compiled
-from ffpdask.dynamics.fates.hill_stability import is_hill_stable
+from ffpdask.dynamics.fates.hill_stability import is_confined
 from ffpdask.dynamics.mechanics import kepler
 from ffpdask.dynamics.mechanics.vectors import cross, dot, get, norm
 
@@ -37,7 +37,8 @@ def _shape(body: Record) -> tuple[float, float]:
 def _wait(run: Record, bodies: np.ndarray) -> float:
     """How long the present orbits must last to count as settled; inf if they are too close."""
     star = bodies[0].gm
-    hill_stable = run.n == 3 and min(bodies[1].gm, bodies[2].gm) > 0.0 and is_hill_stable(bodies)
+    # Hill stability alone is not enough: it lets the outer planet escape.
+    confined = run.n == 3 and is_confined(bodies)
     margin = MARGIN_OF_TWO if run.n_massive <= 3 else MARGIN_OF_MORE
     shortest, wait = math.inf, 0.0
     for j in range(1, run.n):
@@ -60,7 +61,7 @@ def _wait(run: Record, bodies: np.ndarray) -> float:
             apart = ratio * (1.0 - e_out) / (1.0 + e_in) > boundary + margin
             other_normal = cross(get(other.orbit_x), get(other.orbit_v))
             tilted = abs(dot(normal, other_normal)) < _KOZAI * norm(normal) * norm(other_normal)
-            if tilted or not (apart or hill_stable):
+            if tilted or not (apart or confined):
                 return math.inf
             slowness = math.pow(ratio * (1.0 - e_out * e_out), 1.5) / mu
             secular = min(secular, kepler.period(star, a_out) * slowness)

@@ -109,6 +109,7 @@ def skip_excursion(run: Record, bodies: np.ndarray) -> bool:
     put(body.x_low, ZERO)
     run.t = run.t + dt if dt == away else run.t_max
     run.check_due = run.t >= run.t_max
+    run.overlapped |= q_pair < star.radius + other.radius
     if min(run.star, run.planet) == 0 and max(run.star, run.planet) == 3 - far:
         run.r_min_star = min(run.r_min_star, q_pair)
     return True

@@ -16,6 +16,9 @@ from ffpdask.dynamics.state.records import NONE
 TWINS = 1.0 + 1e-9
 """Masses within this factor are equal, and the earlier body is the host."""
 
+PARABOLIC = 1e-6
+"""A visitor whose eccentricity is within this of 1 is on a parabola, and is not bound."""
+
 OUTWEIGHED = 25.0
 """A moon that is listed before its planet is known by being so many times lighter."""
 
@@ -37,7 +40,10 @@ def _tightness(bodies: np.ndarray, i: int, j: int, heavy: float, rooted: bool) -
     gm, x, v = between_nodes(bodies, i, j)
     square = dot(x, x)
     depth = gm / math.sqrt(square)
-    if not (dot(v, v) < 2.0 * depth or (rooted and i == 0)):
+    spare = 0.0
+    if bodies[i].visitor != bodies[j].visitor:
+        spare = PARABOLIC * bodies[i if bodies[i].visitor else j].binding
+    if not (dot(v, v) < 2.0 * (depth - spare) or (rooted and i == 0)):
         return 0.0
     return depth / square if gm >= heavy else depth / (3.0 * square)
 

@@ -53,6 +53,12 @@ def contact_distance(bodies: np.ndarray, i: int, j: int) -> float:
 
 
 @compiled
+def watches_contacts(run: Record) -> bool:
+    """Whether to look for bodies that touch: to merge them, or to note the first overlap."""
+    return run.collisions or not run.overlapped
+
+
+@compiled
 def hill_radius(bodies: np.ndarray, i: int, j: int) -> float:
     """The mutual Hill radius, at the inner's starting axis, of two bodies of one host; else 0."""
     one, other = bodies[i], bodies[j]

@@ -63,6 +63,7 @@ RUN = np.dtype(
         ("crawls", "i8"),
         # Results
         ("failure", "i8"),
+        ("overlapped", "?"),
         ("ended_early", "i8"),
         ("t_unstable", "f8"),
         ("energy_error", "f8"),
@@ -109,8 +110,8 @@ BODY = np.dtype(
         ("hill", "f8"),  # a (m / 3M)^(1/3)
         ("host_initial", "i8"),  # a column
         ("home", "i8"),  # the same, followed through mergers
-        ("visitor", "?"),
-        ("with_visitor", "?"),  # a visitor, or one of its own planets
+        ("visitor", "?"),  # or one of a visitor's own planets
+        ("star", "?"),  # by `variables.is_star`
         # Its place among the bound groups, as last found
         ("group", "i8"),  # the slot of its group's heaviest body
         ("orbits", "i8"),  # the slot of its host

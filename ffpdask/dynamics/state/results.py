@@ -4,7 +4,11 @@ import numpy as np
 
 from ffpdask.constants import KM_S, M_JUPITER, G
 from ffpdask.dynamics.state.records import NONE
-from ffpdask.variables import FIRST_BODY, VARIABLES, Outcome, Roster, blank_results
+from ffpdask.variables import FIRST_BODY, VARIABLES, EarlyEnding, Outcome, Roster, blank_results
+
+MOST_REFLEX = 0.025
+"""Heliocentric elements are given while the host's reflex motion can change a and e by under twice
+this. Beyond, they would describe that motion, and the Jacobi elements stand in."""
 
 _ORBIT = ["a_final", "e_final", "inc_final", "node_final"]
 _OF_THE_PAIR = ("r_min_star", "r_min_giant", "tisserand", "e_max", "n_encounters")
@@ -34,8 +38,21 @@ def orbits(runs: np.ndarray, bodies: np.ndarray, host: np.ndarray) -> dict[str, 
         key = part * width + bodies["column"]
         order = np.argsort(key)
         centre = bodies[order[np.searchsorted(key, part * width + host.clip(0), sorter=order)]]
-        gm, x, v = bodies["gm"] + centre["gm"], bodies["x"] - centre["x"], bodies["v"] - centre["v"]
+        own_v = bodies["v"] - centre["v"]
+        plain = _reflex_is_small(gm, x, v, own_v)
+        gm = np.where(plain, bodies["gm"] + centre["gm"], gm)
+        x, v = (
+            np.where(plain[:, None], *pair) for pair in ((bodies["x"] - centre["x"], x), (own_v, v))
+        )
     return {k: np.where(host == NONE, np.nan, each) for k, each in elements(gm, x, v).items()}
+
+
+def _reflex_is_small(gm: np.ndarray, x: np.ndarray, v: np.ndarray, own_v: np.ndarray) -> np.ndarray:
+    """Whether an orbit about the host alone says much the same as that about the barycentre."""
+    speed2, reflex = (v * v).sum(axis=-1), np.linalg.norm(own_v - v, axis=-1)
+    with np.errstate(all="ignore"):
+        binding = 2 * gm / np.linalg.norm(x, axis=-1) - speed2
+        return reflex * np.sqrt(speed2) < MOST_REFLEX * np.minimum(binding, speed2)
 
 
 def on_columns(
@@ -54,7 +71,8 @@ def _each_body(runs: np.ndarray, bodies: np.ndarray, width: int) -> dict[str, np
     fate = bodies["fate"]
     merged = np.isin(fate, (Outcome.HIT_STAR, Outcome.HIT_GIANT, Outcome.HIT_PLANET))
     left = np.isin(fate, (Outcome.EJECTED, Outcome.PASSED, Outcome.EXCHANGED))
-    orbit = orbits(runs, bodies, np.where(merged, NONE, bodies["host"]))
+    unfollowed = np.repeat(runs["ended_early"] == EarlyEnding.CONFINED, runs["size"])
+    orbit = orbits(runs, bodies, np.where(merged | unfollowed, NONE, bodies["host"]))
     values = {
         "outcome": fate,
         "v_inf": np.where(left, bodies["v_inf"] * KM_S, np.nan),
@@ -152,7 +170,7 @@ def read(runs: np.ndarray, bodies: np.ndarray, roster: Roster) -> dict[str, np.n
     each = _each_body(runs, bodies, roster.n_bodies)
     values = {
         name: over_parts(np.maximum, name)
-        for name in ("energy_error", "planet_error", "ended_early", "failure")
+        for name in ("energy_error", "planet_error", "ended_early", "failure", "overlapped")
     }
     values["t_end"], values["steps"] = over_parts(np.maximum, "t"), over_parts(np.add, "steps")
     values["method"] = over_parts(np.maximum, "method")

@@ -14,13 +14,14 @@ from ffpdask.population.ejections import seed_totals as columns
 from ffpdask.population.ejections.scan_weights import PriorChoice, choose_weights
 from ffpdask.population.ejections.seed_totals import EDGES, MASS_EDGES, Totals, gather
 from ffpdask.samples.body_arrays import BodyArrays
+from ffpdask.samples.run_values import FEWEST_RUNS
 from ffpdask.samples.sample import Options, Sample, computed
 
 _MOST_THRESHOLDS = 100
 
 
 def _upper_limit(share: np.ndarray, error: np.ndarray, step: float) -> np.ndarray:
-    """The 95% gamma limit on a weighted count, which one more seed would raise by ``step``."""
+    """The 95% gamma limit on a weighted count, which one more event would raise by ``step``."""
     mean, variance = share + step, error**2 + step**2
     return np.minimum(gammaincinv(mean**2 / variance, 0.95) * variance / mean, 1.0)
 
@@ -37,9 +38,10 @@ def _results(totals: Totals, thresholds: np.ndarray, interpolated: bool) -> xr.D
         ("mean_ejections", columns.EJECTIONS, columns.RUNS, "ejections per system"),
     ):
         data |= with_errors(name, totals.ratio(top, bottom), "1", long_name)
-    square, square_error = totals.ratio(columns.SQUARE)
-    rms = square**0.5, square_error / (2 * square**0.5)
-    data |= with_errors("mean_v_inf", totals.ratio(columns.SPEED), "km/s", "mean v_inf")
+    known = 1.0 if totals.count[columns.EJECTING] >= FEWEST_RUNS else np.nan
+    (mean, error), (square, square_error) = map(totals.ratio, (columns.SPEED, columns.SQUARE))
+    rms = square**0.5, known * square_error / (2 * square**0.5)
+    data |= with_errors("mean_v_inf", (mean, known * error), "km/s", "mean v_inf")
     data |= with_errors("rms_v_inf", rms, "km/s", "rms v_inf")
 
     tail = slice(columns.FIRST_THRESHOLD, columns.FIRST_THRESHOLD + thresholds.size)
@@ -47,7 +49,8 @@ def _results(totals: Totals, thresholds: np.ndarray, interpolated: bool) -> xr.D
     long_name = "share of ejections above the threshold"
     data |= with_errors("tail_fraction", (share, share_error), "1", long_name, "threshold")
     with np.errstate(invalid="ignore", divide="ignore"):
-        limit = _upper_limit(share, share_error, totals.one_seed / totals.mean[columns.EJECTIONS])
+        step = totals.one_event(tail.stop) / totals.mean[columns.EJECTIONS]
+        limit = _upper_limit(share, share_error, step)
     grid = totals.grid_error(tail) if interpolated else np.zeros_like(share)
     data["tail_limit"] = described(limit, "1", "95% upper limit", "threshold")
     data["tail_grid_error"] = described(grid, "1", "estimated excess from the steps", "threshold")
@@ -193,6 +196,8 @@ def weigh(
     )
     of_masses, massless = _of_the_masses(weights.ds, result)
     cautions = [*weights.cautions, *cautions, *massless]
+    if 0 < totals.count[columns.EJECTING] < FEWEST_RUNS:
+        cautions.append(f"Fewer than {FEWEST_RUNS} runs have ejections: too few for these figures.")
     mean_shift = abs(totals.grid_error(columns.SPEED)) > 2 * result["mean_v_inf_err"].item()
     tail_shift = (abs(result["tail_grid_error"]) > 2 * result["tail_fraction_err"]).any()
     if weights.interpolated and (mean_shift or tail_shift):

@@ -9,6 +9,7 @@ from ffpdask.population.ejections import planets
 from ffpdask.population.ejections.planets import Planets
 from ffpdask.population.ejections.scan_weights import Weights
 from ffpdask.samples.body_arrays import RunArrays
+from ffpdask.samples.run_values import FEWEST_RUNS
 from ffpdask.samples.sample import Options, Sample
 
 EDGES = np.logspace(-2, 3, 51)
@@ -38,7 +39,8 @@ class Totals:
         self.mean, self.coarse = np.zeros((2, n_columns))
         self.pull = np.zeros((n_groups, n_columns))
         self.count = np.zeros(n_columns)
-        self.one_seed = 0.0
+        self._one_seed = self._one_run = 0.0
+        self._squares = np.zeros(n_columns)
         self.t_max: set[float] = set()
         self.collisions = True
 
@@ -49,7 +51,24 @@ class Totals:
         self.coarse += coarse_weight * mean
         self.pull += weight / total[RUNS] * (sums - np.outer(sums[:, RUNS], mean))
         self.count += total
-        self.one_seed += weight / total[RUNS]
+        self._one_seed += weight / total[RUNS]
+        self._one_run = max(self._one_run, weight / total[RUNS])
+        self._squares += (weight / total[RUNS]) ** 2 * total
+
+    def one_event(self, first_bin: int) -> float:
+        """By how much an unseen fast ejection would raise a mean, with those that come with it.
+
+        How many do, from one run or one seed, shows in the scatter of the fastest quarter.
+        """
+        share = np.cumsum(self.mean[: first_bin - 1 : -1]) / self.mean[EJECTIONS]
+        fast = slice(len(self.mean) - 1 - int(np.searchsorted(share, 0.25)), None)
+        p, events = self.mean[fast].sum() / self.mean[EJECTIONS], self.count[EJECTING]
+        most = self._one_seed * max(self.count[EJECTIONS] / max(events, 1), 1)
+        if events < 2 * FEWEST_RUNS or not 0 < p < 1:
+            return most
+        pull = self.pull[:, fast].sum(axis=1) - p * self.pull[:, EJECTIONS]
+        effect = (pull**2).sum() / (p * (1 - p) * self._squares[EJECTIONS])
+        return min(self._one_run * max(effect * (1 + np.sqrt(2 / min(events, len(pull)))), 1), most)
 
     def ratio(self, top: int | slice, bottom: int = EJECTIONS) -> tuple[np.ndarray, np.ndarray]:
         """The ratio of two means, and its standard error."""

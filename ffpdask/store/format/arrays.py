@@ -39,6 +39,12 @@ class DamageError(FfpdaskError):
         return f"{self.location} is damaged: {self.key} {self.problem}. {self.advice}"
 
 
+def array_name(variable: str) -> str:
+    """The name of a field's array, which is distinct even on a disk that ignores letter case."""
+    capitals = [str(place) for place, letter in enumerate(variable) if letter.isupper()]
+    return "-".join([variable, *capitals])
+
+
 @dataclass(frozen=True)
 class Array:
     """The description of one array.
@@ -63,6 +69,11 @@ class Array:
     def is_field(self) -> bool:
         """Whether it holds what runs start from, which can be worked out again at any time."""
         return self.attrs.get("role") in ("field", "start")
+
+    @property
+    def variable(self) -> str:
+        """Its name in a dataset; see `array_name`."""
+        return self.name.partition("-")[0]
 
     @property
     def is_result(self) -> bool:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ffpdask.store.format.arrays import Array, Index, Position, Tile
+from ffpdask.store.format.arrays import Array, Index, Position, Tile, array_name
 from ffpdask.store.format.root import FORMAT_VERSION, Root
 from ffpdask.study import Configuration, Study
 from ffpdask.study.rebound.starting_states import Source
@@ -116,7 +116,7 @@ class Grid:
         for cell, c in self.configurations.items():
             where = tuple(cell[DIMS.index(dim)] for dim in array.dims)
             if array.is_field:
-                table[where] = c.fields.get(array.name, np.nan)
+                table[where] = c.fields.get(array.variable, np.nan)
             else:
                 table[where] = getattr(c, array.name)
         return table
@@ -194,8 +194,8 @@ class Layout(Grid):
             given = (c.fields.get(name, np.nan) for c in self.configurations.values())
             drawn = any(not isinstance(value, float) for value in given)
             attrs = {"units": info.units, "long_name": info.long_name, "role": "field"}
-            if current or name in old:
-                yield array(name, "float64", DIMS[: 2 + drawn], attrs)
+            if current or array_name(name) in old:
+                yield array(array_name(name), "float64", DIMS[: 2 + drawn], attrs)
         for name, info in study.start_fields.items():
             attrs = {"units": info.units, "long_name": info.long_name, "role": "start"}
             yield array(name, "float64", DIMS, attrs)
@@ -219,7 +219,8 @@ class Layout(Grid):
 
     def drawn_fields(self, tile: Tile, starts: Source) -> dict[str, np.ndarray]:
         """The chunks of all that the runs asked for start from. ``starts`` has a setup's states."""
-        chunks = {a.name: a.blank() for a in self.arrays.values() if a.is_field and a.per_run}
+        arrays = [a for a in self.arrays.values() if a.is_field and a.per_run]
+        chunks = {a.variable: a.blank() for a in arrays}
         p, v, s = tile
         for row in range(self.rows):
             if (c := self.configurations.get(cell := (p, v * self.rows + row))) is None:
@@ -233,4 +234,4 @@ class Layout(Grid):
                     fields |= c.start(seeds)
                 for name in chunks.keys() & fields.keys():
                     chunks[name][0, row, : len(seeds)] = fields[name]
-        return chunks
+        return {a.name: chunks[a.variable] for a in arrays}

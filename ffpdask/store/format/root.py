@@ -13,7 +13,7 @@ from ffpdask.errors import InputError
 from ffpdask.store.files import PRIVATE, Archive, Directory, Files
 from ffpdask.store.format.arrays import Array, DamageError
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 ROOT = "zarr.json"
 SPARE_ROOT = f"{PRIVATE}/root.json"

@@ -13,7 +13,7 @@ from ffpdask.study.initial_conditions.orbits import Orbits
 from ffpdask.study.priors.families import Prior
 from ffpdask.study.syntax.scan_tables import Scan
 from ffpdask.study.syntax.system_table import Value
-from ffpdask.study.values import ABSENT, Absent, Multiple
+from ffpdask.study.values import ABSENT, HILL_RADIUS, Absent, Multiple
 
 Given = Mapping[str, Value]
 _Case = tuple[str, Given]
@@ -123,6 +123,8 @@ def _check_body(hierarchy: Hierarchy, k: int, given: Given, there: list[bool | N
         if body.source(kind, given)[1] is None:
             _needed({}, f"{kind}_{body.group.name}", kind, table)
     if k == 0:
+        if isinstance(rule := body.source("m", given)[1], Multiple):
+            _check_multiple(hierarchy, 0, "m", rule, there)
         return
     _check_rivals(body, given)
     kind = hierarchy.placed_by(k, given)
@@ -140,16 +142,35 @@ def _check_body(hierarchy: Hierarchy, k: int, given: Given, there: list[bool | N
             f"{kind} places {body.name} from the body before it about the same host, but there "
             f"is not always one. Give {body.group.name} an a or a period too."
         )
-    if kind == "a" and isinstance(rule := hierarchy.source(k, "a", given)[1], Multiple):
-        j = hierarchy.column.get(rule.source[2:], 0)
-        if not 0 < j < k or hierarchy.bodies[j].group.visitor or (hierarchy.short and j != 1):
-            allowed = "a_giant" if hierarchy.short else "the a of a body listed before it"
-            raise InputError(f"a_{body.name} is {rule}, but can only be a multiple of {allowed}.")
+    for key in ("m", "a") if kind == "a" else ("m",):
+        if isinstance(rule := hierarchy.source(k, key, given)[1], Multiple):
+            _check_multiple(hierarchy, k, key, rule, there)
     if body.named and all(hierarchy.source(j, "m", given)[1] == 0 for j in body.named):
         raise InputError(
             f"{body.name} is around {' and '.join(body.group.around)}, which has no mass to hold "
             "it. Give that a mass."
         )
+
+
+def _check_multiple(
+    hierarchy: Hierarchy, k: int, kind: str, rule: Multiple, there: list[bool | None]
+) -> None:
+    body, j = hierarchy.bodies[k], hierarchy.column.get(rule.source[2:], -1)
+    if rule.source == HILL_RADIUS:
+        if body.parent <= 0 or hierarchy.bodies[body.parent].group.visitor:
+            raise InputError(
+                f"a_{body.name} is {rule}, but it is not around a body that has an orbit, and so a "
+                "Hill radius. To place planets by mutual Hill radii, give a [[body]] a spacing."
+            )
+    elif kind == "m":
+        if not (0 <= j < k and there[j]):
+            raise InputError(
+                f"m_{body.name} is {rule}, but can only be a multiple of the m of a body that is "
+                "listed before it, and always there."
+            )
+    elif not 0 < j < k or hierarchy.bodies[j].group.visitor or (hierarchy.short and j != 1):
+        allowed = "a_giant" if hierarchy.short else "the a of a body listed before it"
+        raise InputError(f"a_{body.name} is {rule}, but can only be a multiple of {allowed}.")
 
 
 def _check_rivals(body: Body, given: Given) -> None:

@@ -15,13 +15,13 @@ from ffpdask.study.initial_conditions.hierarchy import RELATIVE, Hierarchy
 from ffpdask.study.priors.families import Prior
 from ffpdask.study.priors.random_numbers import portable
 from ffpdask.study.syntax.system_table import Value
-from ffpdask.study.values import Multiple, default_radius
+from ffpdask.study.values import HILL_RADIUS, Multiple, default_radius
 
 Pick = Callable[[str, str, Prior], np.ndarray]
 """Gives a prior's value in each run, from the field's name and kind."""
 
-STAR_SHARE = 1 / 25
-"""A companion with this share of the first body's mass counts as one of the host stars."""
+CENTRAL_SHARE = 1 / 25
+"""An inner companion with this share of the first body's mass adds to the M of Hill radii."""
 
 START_TIDE = 1e-5
 START_FACTOR = 20.0
@@ -47,6 +47,7 @@ class Orbits:
         self.values = {
             kind: self._drawn(kind) for kind in (PLANET_KINDS if hierarchy.short else KINDS)
         }
+        self._scale_masses()
         self.present = self._presence()
         for values in self.values.values():
             values[~self.present] = np.nan
@@ -75,6 +76,23 @@ class Orbits:
             if value is not None and (kind == placed_by or kind not in ("a", "period", *RELATIVE)):
                 values[k] = self.value(name, kind, value)
         return values
+
+    def _multiple(self, k: int, kind: str) -> tuple[Multiple | None, np.ndarray | float]:
+        """A key's value if it is a multiple of something, and the factor in each run."""
+        name, rule = self.hierarchy.source(k, kind, self._given)
+        if not isinstance(rule, Multiple):
+            return None, np.nan
+        if isinstance(rule.factor, str):
+            return rule, self._field(rule.factor, "")
+        return rule, self.value(name, "", rule.factor)
+
+    def _scale_masses(self) -> None:
+        """Work out the masses that are multiples of an earlier body's."""
+        for k in range(1, self._shape[0]):
+            rule, factor = self._multiple(k, "m")
+            if rule:
+                j = self.hierarchy.column[rule.source[2:]]
+                self.values["m"][k] = factor * self.values["m"][j] / (1.0 if j else M_JUPITER)
 
     def _presence(self) -> np.ndarray:
         present = ~np.isnan(self.values["m"])
@@ -115,11 +133,10 @@ class Orbits:
                 a[k] = self._after(k, kind, before, gm[k])
             elif kind == "period":
                 a[k] = portable(np.cbrt(gm[k] * (self.values[kind][k] / (2 * np.pi)) ** 2))
-            elif isinstance(rule := self.hierarchy.source(k, "a", self._given)[1], Multiple):
-                factor = (
-                    self._field(rule.factor, "") if isinstance(rule.factor, str) else rule.factor
+            elif (multiple := self._multiple(k, "a"))[0]:
+                a[k] = np.where(
+                    here, self._axis_from(k, multiple[0].source, multiple[1], a), np.nan
                 )
-                a[k] = np.where(here, factor * a[self.hierarchy.column[rule.source[2:]]], np.nan)
             if not (a[k] > 0)[here].all():
                 raise InputError(f"{body.name} is placed from a body that is not always there.")
             if chained:
@@ -129,6 +146,14 @@ class Orbits:
                         here, [a[k], self.mass[k], gm[k], stars], last.get(key, nobody)
                     )
         return a
+
+    def _axis_from(
+        self, k: int, source: str, factor: np.ndarray | float, a: np.ndarray
+    ) -> np.ndarray:
+        if source != HILL_RADIUS:
+            return factor * a[self.hierarchy.column[source[2:]]]
+        host = self.hierarchy.bodies[k].parent
+        return portable(factor * a[host] * np.cbrt(self.mass[host] / (3 * self._host_mass(host))))
 
     def _after(self, k: int, kind: str, before: np.ndarray, gm: np.ndarray) -> np.ndarray:
         """A body's axis from that of the one before it."""
@@ -154,13 +179,13 @@ class Orbits:
         return portable(a * (1 + half) / (1 - half))
 
     def _host_mass(self, k: int) -> np.ndarray:
-        """The mass of the star or stars that a body orbits."""
+        """The central mass of a body's Hill radius."""
         body = self.hierarchy.bodies[k]
         if body.named:
             return np.cumsum(self.mass[list(body.named)], axis=0)[-1]
         start = k - max(body.number - 1, 0)
         earlier = self.mass[[j for j in range(start) if not self.hierarchy.visiting[j]]]
-        return np.cumsum(earlier * (earlier >= STAR_SHARE * self.mass[0]), axis=0)[-1]
+        return np.cumsum(earlier * (earlier >= CENTRAL_SHARE * self.mass[0]), axis=0)[-1]
 
     @cached_property
     def centres(self) -> Centres:

@@ -1,8 +1,7 @@
 """``Study(setup=function)``: ensembles of a user's own REBOUND simulation."""
 
-import inspect
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -12,14 +11,32 @@ from numpy.typing import ArrayLike
 
 from ffpdask.dynamics.interface import MAX_BODIES, Systems
 from ffpdask.errors import InputError
-from ffpdask.reading.checks import at, is_list, plain, read_name, read_table, shown
+from ffpdask.reading.checks import (
+    at,
+    cased,
+    is_list,
+    known_as,
+    plain,
+    read_name,
+    read_table,
+    shown,
+    stored_names,
+    suggestion,
+)
 from ffpdask.study.configuration import Arrays, Configuration, Field, drawn
 from ffpdask.study.fields import START_FIELDS, STATE_FIELDS, FieldInfo
 from ffpdask.study.initial_conditions.hierarchy import BodyTable
 from ffpdask.study.priors.families import Prior
 from ffpdask.study.priors.random_numbers import as_seeds
 from ffpdask.study.rebound import starting_states
-from ffpdask.study.rebound.simulation import Particles, read_simulation
+from ffpdask.study.rebound.arguments import (
+    argument_names,
+    as_argument,
+    float_arguments,
+    name_of,
+    seed_keyword,
+)
+from ffpdask.study.rebound.simulation import Particles, explained, read_simulation
 from ffpdask.study.rebound.starting_states import Source
 from ffpdask.study.syntax.scan_tables import Scan
 from ffpdask.variables import VARIABLES
@@ -60,8 +77,8 @@ class Setup:
         The function's own spelling of each field.
     source
         Stored starts, which take the function's place.
-    guessed_units
-        Whether its simulations declare no units.
+    assumptions
+        A sentence for each thing that its simulations leave open, and how that was taken.
     """
 
     name: str
@@ -69,7 +86,7 @@ class Setup:
     function: Callable[..., Any] | None = None
     keywords: Mapping[str, str] = field(default_factory=dict)
     source: Source | None = None
-    guessed_units: bool = False
+    assumptions: tuple[str, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
         """What a store remembers."""
@@ -91,36 +108,45 @@ def read_setup(table: dict[str, Any]) -> dict[str, Any]:
     given = table["setup"]
     if isinstance(given, Mapping):
         keys = read_table(given, ("function", "parameters"))
-        names = tuple(map(_field_name, keys.get("parameters", ())))
-        given = Setup(read_name(str(keys.get("function"))), names)
+        names = _field_names(keys.get("parameters", ()))
+        given = Setup(read_name(str(keys.get("function"))), tuple(names.values()))
     elif not isinstance(given, Setup):
         if not callable(given):
             raise InputError(
                 f"it is a Python function, given as Study(setup=function), not {shown(given)}. "
                 "A study file never runs code."
             )
-        given = Setup(getattr(given, "__name__", type(given).__name__), (), given)
-    keywords = dict(given.keywords)
-
-    def rename(word: object) -> str:
-        keywords.setdefault(name := _field_name(word), str(word))
-        return name
-
+        given = Setup(name_of(given), (), given)
     scans = table.get("scan", ())
-    renamed = {
-        "system": _renamed("system", table.get("system", {}), rename),
-        "scan": [_renamed("scan", s, rename) for s in (scans if is_list(scans) else [scans])],
-    }
+    parts = [("system", table.get("system", {}))]
+    parts += [("scan", scan) for scan in (scans if is_list(scans) else [scans])]
+    spelling = argument_names(given.function) if given.function else given.parameters
+    meant: dict[str, str] = {}
+
+    def argument(word: object) -> str:
+        own = given.keywords.get(str(word)) or known_as(word, spelling)
+        return meant.setdefault(str(word), own if own in spelling else cased(word))
+
+    for part in parts:
+        _renamed(*part, argument)
+    names = _field_names([*given.keywords.values(), *meant.values()])
+    names |= {own: name for name, own in given.keywords.items()}
+    system, *scans = (_renamed(*part, lambda word: names[meant[str(word)]]) for part in parts)
+    keywords = {name: own for own, name in names.items()}
     if given.function:
-        keywords = _as_the_function_spells(given.function, keywords)
-    setup = replace(given, parameters=tuple(sorted({*given.parameters, *keywords})))
-    return table | renamed | {"setup": replace(setup, keywords=keywords)}
+        seed_keyword(given.function, keywords.values())
+    parameters = tuple(sorted({*given.parameters, *keywords}))
+    setup = replace(given, parameters=parameters, keywords=keywords)
+    return table | {"system": system, "scan": scans, "setup": setup}
 
 
-def _field_name(word: object) -> str:
-    if not re.fullmatch(r"[^\W\d]\w{0,63}", name := plain(word)):
-        raise InputError(f"{shown(word)} cannot be the name of a function's argument.")
-    return f"{name}_setup" if name in _TAKEN else name
+def _field_names(arguments: Iterable[object]) -> dict[str, str]:
+    """What the dataset calls each of a function's arguments."""
+    names = stored_names(map(cased, arguments))
+    for word in names:
+        if not re.fullmatch(r"[^\W\d]\w{0,63}", word):
+            raise InputError(f"{shown(word)} cannot be the name of a function's argument.")
+    return {own: name + "_setup" * (plain(name) in _TAKEN) for own, name in names.items()}
 
 
 def _renamed(key: str, given: Any, rename: Callable[[object], str]) -> Any:
@@ -140,27 +166,6 @@ def _renamed(key: str, given: Any, rename: Callable[[object], str]) -> Any:
     return {word: _renamed(word, value, rename) for word, value in table.items()}
 
 
-def _as_the_function_spells(function: Callable[..., Any], used: dict[str, str]) -> dict[str, str]:
-    try:
-        signature = inspect.signature(function)
-    except (TypeError, ValueError):
-        return used
-    own = list(signature.parameters)[1:]
-    keywords = {
-        name: word if word in own else next((w for w in own if _field_name(w) == name), word)
-        for name, word in used.items()
-    }
-    try:
-        signature.bind(0, **dict.fromkeys(keywords.values()))
-    except TypeError as error:
-        call = ", ".join(["seed", *(f"{word}=..." for word in keywords.values())])
-        raise InputError(
-            f"it is called as function({call}), but takes {signature} ({error}). Give each of "
-            "its arguments a default, a scan, or a value in system."
-        ) from None
-    return keywords
-
-
 def read_names(given: object) -> tuple[BodyTable, ...]:
     """The ``body`` of a set-up study, which only names its bodies."""
     tables: Any = given if is_list(given) else [given]
@@ -173,11 +178,23 @@ def read_names(given: object) -> tuple[BodyTable, ...]:
     return tuple(map(BodyTable, dict.fromkeys(names)))
 
 
+def check_visitors(visitors: Sequence[str], names: Sequence[str]) -> None:
+    """Refuse a visitor that the function does not make, or that is its first particle."""
+    for name in visitors:
+        if name not in names:
+            raise InputError(f"no particle is named {shown(name)}. {suggestion(name, names)}")
+        if name == names[0]:
+            raise InputError(
+                f"{name} is the first particle, whose system it is. Add a visitor later."
+            )
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class SetupConfiguration(Configuration):
     """A configuration whose systems come from a function, or from a store in its place."""
 
     setup: Setup
+    visitors: tuple[str, ...] | None = None
 
     @cached_property
     def fields(self) -> dict[str, Field]:
@@ -203,17 +220,21 @@ class SetupConfiguration(Configuration):
                 "study file holds no code. Resume it in the store that has its starting states, "
                 "or add runs with Study(setup=function) in Python."
             )
-        values = {name: v for name, v in self.draw(seeds).items() if name in self.given}
+        function, spelt = self.setup.function, self.setup.keywords
+        values = {spelt[name]: v for name, v in self.draw(seeds).items() if name in self.given}
+        by_name, floats = seed_keyword(function, spelt.values()), float_arguments(function)
         for i, seed in enumerate(as_seeds(seeds).tolist()):
-            keywords = {
-                self.setup.keywords[name]: _plain_number(v[i]) for name, v in values.items()
-            }
+            keywords = {k: as_argument(v[i], k in floats) for k, v in values.items()}
             arguments = ", ".join([str(seed), *(f"{k}={v}" for k, v in keywords.items())])
             call = f"setup: {self.setup.name}({arguments})"
             try:
-                sim = self.setup.function(seed, **keywords)
+                sim = (
+                    function(**{by_name: seed}, **keywords)
+                    if by_name
+                    else function(seed, **keywords)
+                )
             except Exception as error:
-                raise InputError(f"{call} raised {type(error).__name__}: {error}") from error
+                raise InputError(f"{call} raised {explained(error)}") from error
             with at(call):
                 particles = read_simulation(sim, self.settings)
             yield particles
@@ -228,7 +249,8 @@ class SetupConfiguration(Configuration):
             row[self._columns(found, seed)] = np.column_stack(
                 [found.mass, found.radius, found.state]
             )
-        return starting_states.tabulate(table[..., 0], table[..., 1], table[..., 2:])
+        declared = None if self.visitors is None else np.isin(self.bodies, self.visitors)
+        return starting_states.tabulate(table[..., 0], table[..., 1], table[..., 2:], declared)
 
     def _columns(self, found: Particles, seed: int) -> list[int]:
         columns = [self.hierarchy.column.get(name, -1) for name in found.names]
@@ -249,15 +271,10 @@ class SetupConfiguration(Configuration):
         return starting_states.as_systems(self.start(seeds))
 
 
-def _plain_number(value: float) -> float:
-    """A whole number is passed as an int, so that it can count things."""
-    return int(value) if value.is_integer() and abs(value) < 2**31 else float(value)
-
-
 def try_function(
     configurations: Sequence[SetupConfiguration], seeds: int, stated: Sequence[str]
-) -> tuple[tuple[BodyTable, ...], bool]:
-    """Try the function: the bodies that it makes, and whether its units had to be guessed."""
+) -> tuple[tuple[BodyTable, ...], tuple[str, ...]]:
+    """Try the function: the bodies that it makes, and what had to be assumed of them."""
     first = configurations[0]
     found = list(first.particles([*range(min(seeds, _FIRST_SEEDS)), 0]))
     if not found[0].same_as(found[-1]):
@@ -277,4 +294,4 @@ def try_function(
                     f"setup: its systems have over {MAX_BODIES:,} names between them. Give the "
                     "particles the same names in every seed."
                 )
-    return tuple(map(BodyTable, names)), found[0].guessed_units
+    return tuple(map(BodyTable, names)), found[0].assumptions

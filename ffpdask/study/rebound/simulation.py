@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -33,15 +34,15 @@ class Particles:
     ----------
     state
         Positions and velocities, on (body, 6).
-    guessed_units
-        Whether it declared none, and left G at 1.
+    assumptions
+        A sentence for each thing that the simulation leaves open, and how that was taken.
     """
 
     names: tuple[str, ...]
     mass: np.ndarray
     radius: np.ndarray
     state: np.ndarray
-    guessed_units: bool
+    assumptions: tuple[str, ...]
 
     def same_as(self, other: "Particles") -> bool:
         """Whether two hold the same bodies, to the bit."""
@@ -71,8 +72,31 @@ def read_simulation(sim: Any, settings: EngineSettings) -> Particles:
     au, suns = _units(sim)
     # Velocities follow from the simulation's own G, so that every orbit keeps its elements.
     state *= np.repeat([au, math.sqrt(G * suns / (sim.G * au))], 3)
-    guessed = sim.G == 1 and not sim.units["length"]
-    return Particles(names, mass * suns, radius * au, state, guessed)
+    return Particles(names, mass * suns, radius * au, state, tuple(_assumptions(sim)))
+
+
+def _assumptions(sim: Any) -> Iterator[str]:
+    if sim.G == 1 and not sim.units["length"]:
+        yield (
+            "the simulation declares no units, so its lengths are taken as au and its masses as "
+            'solar; t_max is in years, not in its own time. Set sim.units = ("au", "yr", "Msun").'
+        )
+    if sim.collision != "none" and not sim._collision_resolve:
+        yield (
+            "the simulation has no collision_resolve, so REBOUND would halt at a collision. Here "
+            'the bodies merge and the run goes on. Set sim.collision_resolve = "merge".'
+        )
+
+
+def explained(error: Exception) -> str:
+    """An error of a set-up function, with the new spelling if it was written for REBOUND 4."""
+    text = f"{type(error).__name__}: {error}"
+    if isinstance(error, TypeError | AttributeError):
+        if "'hash'" in text:
+            return f"{text}. REBOUND 5 has name= in place of hash=."
+        if "'ri_" in text:
+            return f"{text}. REBOUND 5 has sim.integrator in its place; ffpdask uses neither."
+    return text
 
 
 def _units(sim: Any) -> tuple[float, float]:
@@ -103,7 +127,8 @@ def _not_honoured(sim: Any, mass: np.ndarray, settings: EngineSettings) -> Itera
     for name in ("softening", "OMEGA", "N_ghost_x", "N_ghost_y", "N_ghost_z"):
         if getattr(sim, name):
             yield f"sim.{name}: {_GRAVITY_ALONE}, between points in open space."
-    if sim.gravity in ("none", "custom") or sim._gravity_custom:
+    own_gravity = str(sim.integrator) in ("mercurius", "trace") and sim.steps_done > 0
+    if (sim.gravity in ("none", "custom") or sim._gravity_custom) and not own_gravity:
         yield f"sim.gravity = {sim.gravity!r}: {_GRAVITY_ALONE}, between all the bodies."
     if str(sim.integrator) in ("sei", "none"):
         yield f"sim.integrator = {str(sim.integrator)!r}: {_GRAVITY_ALONE}, in an inertial frame."
@@ -126,6 +151,8 @@ def _not_honoured(sim: Any, mass: np.ndarray, settings: EngineSettings) -> Itera
 
 def _merges(sim: Any) -> bool:
     """Whether collisions merge. REBOUND does not say which rule is set, so this tries it."""
+    import rebound
+
     if hasattr(sim, "_colrfp"):
         return False
     if not sim._collision_resolve:
@@ -135,7 +162,8 @@ def _merges(sim: Any) -> bool:
     trial.add(m=1, r=1, x=1, vx=-1)
     trial.integrator, trial.dt, trial.collision = "leapfrog", 1e-3, "direct"
     trial._collision_resolve = sim._collision_resolve
-    trial.steps(1)
+    with suppress(rebound.Collision):  # "halt"
+        trial.steps(1)
     return bool(trial.N == 1)
 
 

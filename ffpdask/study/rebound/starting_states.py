@@ -5,12 +5,17 @@ it alone. So a run needs no function once its start is stored.
 """
 
 from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ffpdask.constants import KM_S, M_JUPITER, R_JUPITER
 from ffpdask.dynamics import Systems, starting_orbits
 from ffpdask.study.priors.random_numbers import portable
+from ffpdask.variables import is_star
+
+if TYPE_CHECKING:
+    from ffpdask.dynamics.state.starting_orbits import StartingOrbits
 
 States = dict[str, np.ndarray]
 """Each of ``Study.start_fields``, on (seed, body)."""
@@ -18,23 +23,36 @@ States = dict[str, np.ndarray]
 Source = Callable[[str, float, np.ndarray], Mapping[str, np.ndarray]]
 """Gives the kept `States` of a configuration's seeds, from its ``parameter`` and ``value``."""
 
-_VISITOR_DISTANCE = 2.0
-"""An unbound body is a visitor if it approaches from so many times its pericentre and the
-system's edge.
-"""
+_FROM_AFAR = 10.0
+"""An open orbit comes from outside if it approaches from so many times its pericentre and the
+system's edge."""
+
+_PARABOLIC = 1 - 1e-6
 
 _DERIVED = ("a", "e", "inc")
 
 
-def tabulate(mass: np.ndarray, radius: np.ndarray, state: np.ndarray) -> States:
-    """From particles in the engines' units. An absent one is NaN."""
-    orbits = starting_orbits(mass, *np.split(np.nan_to_num(state), 2, axis=-1))
-    gone = orbits.with_satellites(orbits.unbound)
-    stays = ~gone & (orbits.host >= 0)
+def infer_visitors(mass: np.ndarray, orbits: "StartingOrbits") -> tuple[np.ndarray, np.ndarray]:
+    """Which bodies seem to be visitors, and which of the unbound ones that is only a guess for.
+
+    An unbound star is one. An unbound planet is the system's own unless it comes from outside.
+    """
+    parabolic = (orbits.e > _PARABOLIC) & (orbits.a > 1e3 * orbits.distance)
+    open_ = (orbits.unbound | parabolic) & (orbits.host == 0)
+    stays = ~orbits.with_satellites(open_) & (orbits.host >= 0)
     stays &= (mass > 0) | ~(stays & (mass > 0)).any(axis=1, keepdims=True)
-    edge = np.where(stays, orbits.distance, 0).max(axis=1, keepdims=True)
-    edge = np.maximum(edge, orbits.q)
-    coming = orbits.unbound & orbits.approaching & (orbits.distance > _VISITOR_DISTANCE * edge)
+    edge = np.maximum(np.where(stays, orbits.distance, 0).max(axis=1, keepdims=True), orbits.q)
+    outside = orbits.approaching & (orbits.distance > _FROM_AFAR * edge)
+    star = is_star(mass, mass[:, :1])
+    return open_ & (star | outside), open_ & ~(star & outside)
+
+
+def tabulate(
+    mass: np.ndarray, radius: np.ndarray, state: np.ndarray, visitors: np.ndarray | None
+) -> States:
+    """From particles in the engines' units, NaN if absent, and the declared ``visitors``."""
+    orbits = starting_orbits(mass, *np.split(np.nan_to_num(state), 2, axis=-1))
+    coming = infer_visitors(mass, orbits)[0] if visitors is None else visitors & (orbits.host >= 0)
     values = {
         "m": mass / M_JUPITER,
         "r": radius / R_JUPITER,

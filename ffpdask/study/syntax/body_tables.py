@@ -1,19 +1,35 @@
 """Reading ``[[body]]`` tables, and naming the fields that they make."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 from ffpdask.dynamics.interface import MAX_BODIES
 from ffpdask.errors import InputError
-from ffpdask.reading.checks import at, is_list, plain, read_choice, read_flag, read_table
+from ffpdask.reading.array_arguments import entries_of
+from ffpdask.reading.checks import (
+    at,
+    cased,
+    is_list,
+    known_as,
+    plain,
+    read_choice,
+    read_flag,
+    read_table,
+)
 from ffpdask.reading.unit_parser import read_count
-from ffpdask.study.fields import KINDS, PLANET_KINDS, FieldInfo, fields_of
-from ffpdask.study.initial_conditions.hierarchy import BodyTable, Hierarchy
+from ffpdask.study.fields import KINDS, PLANET_KINDS, FieldInfo, field_info, fields_of
+from ffpdask.study.initial_conditions.hierarchy import RELATIVE, BodyTable, Hierarchy
 from ffpdask.study.limits import MAX_LISTED_BODIES, MAX_LISTED_COUNT
 from ffpdask.study.priors.families import Prior
 from ffpdask.study.syntax.scan_tables import Scan
-from ffpdask.study.syntax.system_table import LONG_KEYS, MISPLACED, Value, name_in
+from ffpdask.study.syntax.system_table import (
+    LONG_KEYS,
+    MISPLACED,
+    Value,
+    names_in,
+    read_value,
+)
 from ffpdask.variables import VARIABLES
 
 _KEYS = ("name", "around", "count", "max_count", "shared", *KINDS)
@@ -50,12 +66,13 @@ def read_bodies(given: object) -> tuple[list[BodyTable], dict[str, dict[str, Any
             f"and the star first, not {len(tables):,}."
         )
     groups, numbers = [], {}
-    for number, raw in enumerate(tables, 1):
-        with at(f"[[body]] {number}"):
-            table = raw.to_dict() if isinstance(raw, BodyTable) else raw
-            name = name_in(table)
-            if name in numbers:
-                raise InputError(f"another body is already named {name!r}. Rename one.")
+    tables = [raw.to_dict() if isinstance(raw, BodyTable) else raw for raw in tables]
+    names = names_in(tables, "body")
+    for number, (table, name) in enumerate(zip(tables, names, strict=True), 1):
+        if name in numbers:
+            raise InputError(
+                f"[[body]] {number}: another body is already named {name!r}. Rename one."
+            )
         with at(f"[[body]] {name}"):
             keys = _read_keys(table, name)
             if number == 1 and (extra := [key for key in keys if key not in ("name", "m", "r")]):
@@ -63,8 +80,8 @@ def read_bodies(given: object) -> tuple[list[BodyTable], dict[str, dict[str, Any
                     f"the first body is one body with no orbit, so it takes no {extra[0]}. List "
                     "the star first, and give the orbit to what goes round it."
                 )
-            groups.append(_group(name, keys))
-            numbers[name] = {f"{k}_{name}": keys[k] for k in keys if k in (*KINDS, "count")}
+            groups.append(_group(name, keys, names))
+            numbers[name] = dict(_numbers(name, keys))
     return groups, numbers
 
 
@@ -74,28 +91,58 @@ def _read_keys(table: Mapping[str, Any], name: str) -> dict[str, Any]:
         raise InputError("Omega is ambiguous. Write node, or omega for the argument of pericentre.")
     if "M" in table and "m" in table:
         raise InputError("m is given twice. For the mean anomaly, write mean_anomaly.")
-    aliases = _OTHER_KEYS | {f"{kind}_{name}": kind for kind in (*KINDS, "count")}
+    aliases = _OTHER_KEYS | {plain(f"{kind}_{name}"): kind for kind in (*KINDS, "count")}
     return read_table(table, _KEYS, aliases=aliases, hints=_ADVICE)
 
 
-def _group(name: str, keys: Mapping[str, Any]) -> BodyTable:
+def _numbers(name: str, keys: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
+    """A table's numbers by field. A list gives each member of a count its own."""
+    for kind in (key for key in keys if key in (*KINDS, "count")):
+        if not is_list(keys[kind]) or kind == "count" or "count" not in keys:
+            yield f"{kind}_{name}", keys[kind]
+            continue
+        with at(kind):
+            entries = entries_of(keys[kind])
+            count = read_value(keys["count"], "count", field_info(f"count_{name}"))
+            most = int(count.support[1] if isinstance(count, Prior) else count)  # type: ignore[arg-type]
+            gaps = kind in RELATIVE
+            if len(entries) != most - gaps:
+                what = "gaps between its bodies" if gaps else "bodies"
+                raise InputError(
+                    f"give one value for each of the {most - gaps} {what}, not {len(entries)}. "
+                    "To try several values for all of them, add a [[scan]]."
+                )
+            if kind in ("a", "period") and (rival := keys.keys() & RELATIVE):
+                raise InputError(f"the list places every body, so drop {min(rival)}.")
+        yield from ((f"{kind}_{name}{i}", entry) for i, entry in enumerate(entries, 1 + gaps))
+
+
+def _group(name: str, keys: Mapping[str, Any], names: Sequence[str]) -> BodyTable:
     with at("max_count"):
         room = read_count(keys["max_count"], MAX_BODIES) if "max_count" in keys else 0
     with at("around"):
-        around = tuple(dict.fromkeys(_words(keys.get("around", ()))))
+        around = tuple(dict.fromkeys(_body(w, names) for w in _words(keys.get("around", ()))))
         if "around" in keys and not around:
             raise InputError("name at least one body, or leave the key out.")
     with at("shared"):
         shared = keys.get("shared", ())
         if isinstance(shared, bool) and read_flag(shared):
             raise InputError('name the keys to draw once for all, as in shared = ["m"].')
-        kinds = {read_choice(LONG_KEYS.get(w, w), KINDS, "key") for w in _words(shared or ())}
+        kinds = {
+            read_choice(LONG_KEYS.get(plain(w), w), KINDS, "key") for w in _words(shared or ())
+        }
     return BodyTable(name, around, room, tuple(sorted(kinds)))
 
 
 def _words(given: Any) -> list[str]:
     words = given if is_list(given) else str(given).split(",")
-    return [plain(word) for word in words if plain(word)]
+    return [cased(word) for word in words if cased(word)]
+
+
+def _body(word: str, names: Sequence[str]) -> str:
+    """The stored name of a table, or of a member of one."""
+    stem = word if plain(word) in map(plain, names) else word.rstrip("0123456789")
+    return known_as(stem, names) + word[len(stem) :]
 
 
 def with_room(groups: Iterable[BodyTable], room: Mapping[str, int]) -> tuple[BodyTable, ...]:

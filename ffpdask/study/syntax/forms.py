@@ -6,12 +6,13 @@ from typing import Any
 
 from ffpdask.dynamics.interface import MAX_BODIES
 from ffpdask.errors import InputError
-from ffpdask.reading.checks import at, is_list, suggestion
+from ffpdask.reading.checks import at, is_list, read_table, suggestion
 from ffpdask.study.fields import FieldInfo, fields_with
 from ffpdask.study.initial_conditions.hierarchy import BodyTable, Hierarchy
 from ffpdask.study.limits import MAX_CONFIGURATIONS
 from ffpdask.study.rebound.setup_function import read_names, read_setup
 from ffpdask.study.syntax import body_tables
+from ffpdask.study.syntax.bare_numbers import warn_of_radii, with_usual_units
 from ffpdask.study.syntax.scan_tables import Scan, read_scan
 from ffpdask.study.syntax.system_table import Value, read_planets, read_system
 
@@ -25,6 +26,8 @@ def read_form(table: Table) -> Table:
         if "planet" in has:
             raise InputError("with setup, the function makes the bodies. Drop planet.")
         return _of_a_function(table)
+    if table.get("visitors") is not None:
+        raise InputError("visitors is for a setup. A [[body]] is one if it has q and v_inf.")
     if len(has) > 1:
         raise InputError("give [[body]] or [[planet]], not both. Write each planet as a [[body]].")
     return _of_bodies(table) if "body" in has else _of_the_paper(table)
@@ -39,7 +42,9 @@ def _of_the_paper(table: Table) -> Table:
     fields = fields_with(planets)
     defaults = {name: info.default for name, info in fields.items() if info.default is not None}
     system = read_system(defaults, fields) | _read_base(table, "planet", planets, fields)
-    scans = _read_scans(table, fields, system)
+    typed = _as_typed(table, planets, fields)
+    scans = _read_scans(table, with_usual_units(fields, typed), system)
+    warn_of_radii(typed, system, fields)
     return table | {"planet": tuple(planets), "system": _in_order(system, fields), "scan": scans}
 
 
@@ -48,7 +53,10 @@ def _of_bodies(table: Table) -> Table:
     groups = _with_members(stated, numbers, table)
     fields = body_tables.settable_fields(groups)
     system = _read_base(table, "body", numbers, fields)
-    scans = _read_scans(table, fields, read_system(body_tables.defaults(groups), fields) | system)
+    typed = _as_typed(table, numbers, fields)
+    base = read_system(body_tables.defaults(groups), fields) | system
+    scans = _read_scans(table, with_usual_units(fields, typed), base)
+    warn_of_radii(typed, system, fields)
     values = body_tables.values_by_field(system, scans)
     groups = body_tables.sized_groups(stated, values)
     Hierarchy(groups).bodies  # noqa: B018 - this checks the names
@@ -74,9 +82,10 @@ def _with_members(
     room = {}
     for group in groups:
         name = f"count_{group.name}"
-        if name in numbers[group.name] or name in elsewhere:
-            pattern = re.compile(rf"\w+_{group.name}([1-9]\d{{0,3}})")
-            named = (int(match[1]) for word in elsewhere if (match := pattern.fullmatch(word)))
+        words = elsewhere | {field.lower() for field in numbers[group.name]}
+        if name.lower() in words:
+            pattern = re.compile(rf"\w+_{group.name.lower()}([1-9]\d{{0,3}})")
+            named = (int(match[1]) for word in words if (match := pattern.fullmatch(word)))
             room[group.name] = min(max(named, default=1), MAX_BODIES)
     return body_tables.with_room(groups, room)
 
@@ -88,6 +97,9 @@ def _of_a_function(table: Table) -> Table:
         names = read_names(table.get("body", ()))
     if len(names) < 2 and not table["setup"].function:
         raise InputError("setup: give a Python function, as in Study(setup=function).")
+    if table.get("visitors") is not None:
+        with at("visitors"):
+            table["visitors"] = tuple(sorted(body.name for body in read_names(table["visitors"])))
     fields = table["setup"].fields
     system = _read_base(table, "", {}, fields)
     return table | {"body": names, "system": system, "scan": _read_scans(table, fields, system)}
@@ -103,8 +115,14 @@ def _read_base(
         with at(f"[[{key}]] {name}"):
             if twice := sorted(own.keys() & system.keys()):
                 raise InputError(f"{twice[0]} is also in [system]. Keep one.")
-            system |= read_system(own, {field: fields[field] for field in own})
+            system |= read_system(own, fields)
     return system
+
+
+def _as_typed(table: Table, numbers: Mapping[str, Table], fields: Mapping[str, FieldInfo]) -> Table:
+    """The same fields, unread."""
+    own = {field: given for body in numbers.values() for field, given in body.items()}
+    return read_table(table.get("system", {}), fields) | own
 
 
 def _in_order(system: Mapping[str, Value], fields: Mapping[str, FieldInfo]) -> dict[str, Value]:

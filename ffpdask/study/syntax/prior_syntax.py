@@ -11,7 +11,7 @@ from ffpdask.reading.unit_parser import read_quantity, warn_of_bare_numbers
 from ffpdask.study.fields import FieldInfo, field_info
 from ffpdask.study.priors.distributions import PowerLaw
 from ffpdask.study.priors.families import FAMILIES, WITH_UNITS, Family, Prior
-from ffpdask.study.syntax.ranges import read_amount
+from ffpdask.study.syntax.ranges import in_stated_unit, read_amount
 
 _CALL = re.compile(r"([^()]*)(?:\(((?:[^()]|\([^()]*\))*+)\)\s*)?")
 _OTHER_NAMES = {
@@ -76,12 +76,15 @@ def read_prior(given: object, info: FieldInfo) -> Prior:
     """`parse_prior`, for a field that is already known."""
     if isinstance(given, Prior):
         given = given.written_in(given.units * (given.units != "1"))
+    given, unit = split_unit(given) if isinstance(given, str) else (given, "")
     written_name, positional, named = _split(given)
+    for key in [key for key in named if plain(key) in ("unit", "units")]:
+        unit = str(named.pop(key))
     squashed = plain(written_name).replace("_", "")
     name = read_choice(_OTHER_NAMES.get(squashed, written_name), FAMILIES, "prior")
     family = _form_for(name, info)
     with at(name):
-        numbers = _read_arguments(family, positional, named, info)
+        numbers = _read_arguments(family, positional, named, info, unit)
         parameters = tuple((key, numbers[key]) for key in family.parameters)
         shape = family.shape(*(value for _, value in parameters))
         low, high = family.ranges.get(info.kind, shape.domain)
@@ -90,6 +93,12 @@ def read_prior(given: object, info: FieldInfo) -> Prior:
         prior = Prior(name, parameters, (low, high), shape, info.units)
         _check_range(prior, info)
     return prior
+
+
+def split_unit(text: str) -> tuple[str, str]:
+    """A prior's call, and what follows it, as in "uniform(1, 10) Mearth"."""
+    call, bracket, rest = text.rpartition(")")
+    return (call + bracket, rest.strip().lstrip("*×").strip()) if bracket else (text, "")
 
 
 def _split(given: object) -> tuple[object, list[Any], dict[str, Any]]:
@@ -104,8 +113,8 @@ def _split(given: object) -> tuple[object, list[Any], dict[str, Any]]:
         return given[keys[0]], [], {key: given[key] for key in given if key != keys[0]}
     if not isinstance(given, str) or not (call := _CALL.fullmatch(given)):
         raise InputError(
-            f'{shown(given)} is not a prior. Write one as "uniform(0, 0.5)", or with a unit after '
-            'each number, as "uniform(1 Mearth, 5 Mearth)".'
+            f'{shown(given)} is not a prior. Write one as "uniform(0, 0.5)", or with a unit, as '
+            '"uniform(1, 5) Mearth".'
         )
     positional: list[str] = []
     named: dict[str, str] = {}
@@ -129,7 +138,7 @@ def _form_for(name: str, info: FieldInfo) -> Family:
 
 
 def _read_arguments(
-    family: Family, positional: list[Any], named: dict[str, Any], info: FieldInfo
+    family: Family, positional: list[Any], named: dict[str, Any], info: FieldInfo, unit: str
 ) -> dict[str, float]:
     keys = (*family.parameters, "min", "max")
     if len(positional) > len(keys):
@@ -146,12 +155,17 @@ def _read_arguments(
     numbers = dict(family.defaults) if info.kind == "e" else {}
     for key, value in given.items():
         with at(key):
+            given[key] = value = in_stated_unit(value, unit * (key in WITH_UNITS), info)
             numbers[key] = (
                 read_amount(value, info) if key in WITH_UNITS else read_quantity(value, "1")
             )
             if (key in _POSITIVE or (key == "mean" and family.only)) and numbers[key] <= 0:
                 raise InputError(f"must be above 0, not {shown(value)}.")
-    warn_of_bare_numbers([given[key] for key in given if key in WITH_UNITS], info.units)
+    warn_of_bare_numbers(
+        [given[key] for key in given if key in WITH_UNITS], info.units, info.usual_unit
+    )
+    if unit and not given.keys() & WITH_UNITS:
+        raise InputError(f"it has no number that could be in {shown(unit)}. Leave the unit out.")
     if missing := [key for key in family.parameters if key not in numbers]:
         raise InputError(f"give {' and '.join(missing)}. It takes {', '.join(keys)}.")
     return numbers

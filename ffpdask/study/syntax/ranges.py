@@ -12,7 +12,7 @@ from ffpdask.reading.unit_parser import (
     read_count,
     read_quantity,
     same_unit,
-    split_quantity,
+    split_typed,
     tidy,
     unit_of,
     warn_of_bare_numbers,
@@ -56,14 +56,14 @@ def read_list(
         )
     if not 0 < len(given) <= MAX_CONFIGURATIONS:
         raise InputError(f"give from 1 to {MAX_CONFIGURATIONS:,} values, not {len(given):,}.")
-    entries = [_in(entry, unit, info) for entry in entries_of(given)]
+    entries = [in_stated_unit(entry, unit, info) for entry in entries_of(given)]
     values = tuple(map(read, entries))
-    warn_of_bare_numbers(entries, info.units)
+    warn_of_bare_numbers(entries, info.units, info.usual_unit)
     return values
 
 
-def _in(entry: Any, unit: str, info: FieldInfo) -> Any:
-    """An entry with the unit that ``units`` gives it."""
+def in_stated_unit(entry: Any, unit: str, info: FieldInfo) -> Any:
+    """An entry with the unit that was stated for it and its neighbours."""
     if not unit:
         return entry
     if isinstance(entry, str) and plain(entry) == "absent":
@@ -72,9 +72,9 @@ def _in(entry: Any, unit: str, info: FieldInfo) -> Any:
         if not same_unit(own, unit, _unit_typed(info)):
             raise InputError(f"a value is in {own}, but units says {unit}. Correct one.")
         return entry
-    if isinstance(entry, Mapping) or (isinstance(entry, str) and not split_quantity(entry)):
+    if isinstance(entry, Mapping) or (isinstance(entry, str) and not split_typed(entry)):
         raise InputError(f"units cannot apply to {shown(entry)}. Give each number its own unit.")
-    return f"{read_quantity(entry, info.units)!r} {unit}"
+    return f"{read_quantity(entry, '1')!r} {unit}"
 
 
 def _stated(number: float, info: FieldInfo) -> float | str:
@@ -133,15 +133,15 @@ def _read_ends(table: dict[str, Any], info: FieldInfo, unit: str) -> dict[str, D
     for key in given:
         with at(key):
             for stated in (str(table.get("units", "")), unit):
-                given[key] = _in(given[key], stated, info)
+                given[key] = in_stated_unit(given[key], stated, info)
             if key == "step" and not unit_of(given[key]):
                 ends = [unit_of(given[end]) for end in ("start", "stop") if numbers[end]]
                 first, last = ([end or own for end in ends] * 2 or [own] * 2)[:2]
                 if not same_unit(first, last, own):
                     raise InputError(f"its ends are in {first} and {last}, so give it a unit.")
-                given[key] = _in(given[key], first if any(ends) else "", info)
+                given[key] = in_stated_unit(given[key], first if any(ends) else "", info)
             numbers[key] = Decimal(repr(read_amount(given[key], info)))
-    warn_of_bare_numbers(given.values(), info.units)
+    warn_of_bare_numbers(given.values(), info.units, info.usual_unit)
     return numbers
 
 

@@ -8,8 +8,9 @@ from typing import Any
 from pydantic import BaseModel, ConfigDict
 
 from ffpdask.errors import InputError
-from ffpdask.reading.checks import at, is_list, plain, read_choice, read_name, read_table
-from ffpdask.reading.unit_parser import written
+from ffpdask.reading.checks import at, is_list, known_as, read_choice, read_name, read_table
+from ffpdask.reading.unit_names import measures
+from ffpdask.reading.unit_parser import split_typed, unit_of, written
 from ffpdask.study.catalogue.planets import FIELDS
 from ffpdask.study.catalogue.scans import (
     BY_HOST,
@@ -93,6 +94,7 @@ def read_scan(given: object, fields: Mapping[str, FieldInfo], base: Mapping[str,
         scan: dict[str, Any] = {"system": read_system(table.get("system", {}), fields)}
     if is_list(table.get("parameter")):
         table = _split_pair(table)
+    table = _multiples_along(table, fields)
     with at("units"):
         units = {} if "catalogue" in table else _read_units(table, fields)
     if "grid" in table:
@@ -136,6 +138,30 @@ def read_scan(given: object, fields: Mapping[str, FieldInfo], base: Mapping[str,
     return Scan(**scan)
 
 
+def _multiples_along(table: dict[str, Any], fields: Mapping[str, FieldInfo]) -> dict[str, Any]:
+    """Turn a scan in Hill radii, or in another body's mass or axis, into one of those factors."""
+    name, values = known_as(table.get("parameter", ""), fields), table.get("values")
+    if name not in fields or fields[name].kind not in ("a", "m"):
+        return table
+    sources = {unit_of(value) for value in values} if is_list(values) else {""}  # type: ignore[union-attr]
+    stated = table.get("units", values.get("units", "") if isinstance(values, Mapping) else "")
+    source = str(stated) if sources == {""} else max(sources)
+    is_field = known_as(source, fields) in fields and measures(source) not in ("mass", "length")
+    if not is_field and measures(source) != "spacing":
+        return table
+    with at(f"values of {name}"):
+        if len(sources) > 1:
+            raise InputError(f"give all of them in {source}, or none.")
+        if isinstance(values, Mapping):
+            values = {key: value for key, value in values.items() if key != "units"}
+        elif sources != {""}:
+            values = [(split_typed(value) or (0,))[0] for value in values]  # type: ignore[union-attr]
+        factors = read_values(values, _ANY_NUMBER)
+    along = dict(table.get("along", {})) | {name: [f"{factor!r} {source}" for factor in factors]}
+    kept = {key: value for key, value in table.items() if key not in ("parameter", "units")}
+    return {"name": name} | kept | {"values": factors, "along": along}
+
+
 def _split_pair(table: dict[str, Any]) -> dict[str, Any]:
     """Turn two parameters with two lists of values into a scan with a ``grid``."""
     names, values = table["parameter"], table.get("values", ())
@@ -170,7 +196,7 @@ def _read_axis(
     if "parameter" not in table:
         raise InputError('name the field to scan, as in parameter = "e_giant".')
     with at("parameter"):
-        word = plain(table["parameter"])
+        word = known_as(table["parameter"], fields)
         if word not in fields and word in (advice := hints(fields)):
             raise InputError(f"{word} is no field. {advice[word]}")
         if word not in fields and word in MISPLACED:
@@ -191,7 +217,7 @@ def _read_along(
     along = {}
     for name, column in read_table(given, fields, hints=hints(fields)).items():
         with at(name):
-            read = partial(read_value, name=name, info=fields[name])
+            read = partial(read_value, name=name, info=fields[name], fields=fields)
             entries = read_list(column, fields[name], read, units.get(name, ""))
             along[name] = _one_each(entries, length)
     return along

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ffpdask.analysis.headline import BODIES_EJECTED
 from ffpdask.formatting import number, with_error
 from ffpdask.views.charts import remains
 from ffpdask.views.charts.distributions import QUANTITIES, Look, distribution_chart
@@ -73,6 +74,7 @@ def comparison_table(ejecta: Pair) -> pd.DataFrame:
     for column, label in _ROWS.items():
         if column == "mean_ejections" and once:
             continue
+        label = BODIES_EJECTED if column == "f_eject" and ejecta[0].is_pool else label
         row = {"statistic": column, "label": label}
         for side, summary in zip(("first", "second"), summaries, strict=True):
             row[side] = summary[column].item()

@@ -8,7 +8,7 @@ from ffpdask.formatting import number, printable, with_error
 from ffpdask.samples.sample import Options
 from ffpdask.views.charts.means import why_no_values
 from ffpdask.views.charts.model import Axis, Box, Chart, ColorScale
-from ffpdask.views.labels import axis_label
+from ffpdask.views.labels import statistic_label
 from ffpdask.views.scan import field_label, one_of
 
 STATISTICS = (
@@ -47,7 +47,7 @@ def heat_chart(summary: xr.Dataset, statistic: str, *, room: int = 12) -> Chart:
     one_of(statistic, [name for name in COLUMNS if not name.endswith("_err")], "statistic")
     values = summary[statistic].values.astype(float)
     errors = summary.get(f"{statistic}_err", summary[statistic] * np.nan).values
-    label = axis_label(statistic, summary[statistic].attrs["units"])
+    label = statistic_label(statistic, "pool" in summary.coords, summary[statistic].attrs["units"])
     scale, boxes = ColorScale.over(label, values), []
     xs, ys = summary["value"].values, np.ravel(summary["grid_value"].values)
     provisional = summary["provisional"].values

@@ -11,7 +11,7 @@ from ffpdask.analysis.statistics.scaling import MAX_VALUES
 from ffpdask.formatting import number, with_error
 from ffpdask.views.charts.model import MARKERS, Axis, Chart, ColorScale, Legend, Line, Points, spans
 from ffpdask.views.colors import ACCENT, CATEGORIES, INK, distinct, sequence
-from ffpdask.views.labels import axis_label
+from ffpdask.views.labels import statistic_label
 from ffpdask.views.scan import ScanData, about, field_label, is_scale, one_of
 
 MEANS = ("mean_v_inf", "mean_t_eject", "mean_v_kick")
@@ -63,14 +63,14 @@ def means_chart(
         scale = ColorScale.over(field_label(scan.ds, color_by), third)
         points = replace(points, color=[scale.color(value) for value in third])
     x = _x_axis(scan, field, points.x, fitted=bool(lines))
-    y = _y_axis(column, [points], lines, x.log)
+    y = _y_axis(column, [points], lines, x.log, scan.is_pool)
     ends = points.y[np.isfinite(points.y)][[0, -1] if lines else []]
     note = "" if field else "Nothing varies within this scan"
     note = note or why_no_values(points.y, column)
     if not note and not np.isfinite(points.x + points.y).any():
         note = f"{field} is drawn from a prior"
     return Chart(
-        axis_label(column, "1").replace("mean", "Mean"),
+        statistic_label(column, scan.is_pool, "1").replace("mean", "Mean"),
         x,
         y.extended(0.25) if lines else y,
         lines=lines,
@@ -99,9 +99,9 @@ def compared_chart(scans: Sequence[tuple[str, ScanData]], column: str, title: st
     ]
     x = _x_axis(first, first.field, np.concatenate([each.x for each in points]))
     return Chart(
-        title or axis_label(column, "1"),
+        title or statistic_label(column, first.is_pool, "1"),
         x,
-        _y_axis(column, points, [], x.log),
+        _y_axis(column, points, [], x.log, first.is_pool),
         lines=lines,
         points=points,
         legend=Legend([replace(each.key, dash="solid") for each in points]),
@@ -160,14 +160,18 @@ def _x_axis(scan: ScanData, field: str, x: np.ndarray, *, fitted: bool = False) 
     return axis
 
 
-def _y_axis(column: str, points: Sequence[Points], lines: Sequence[Line], log_x: bool) -> Axis:
+def _y_axis(
+    column: str, points: Sequence[Points], lines: Sequence[Line], log_x: bool, pooled: bool
+) -> Axis:
     y = np.concatenate([each.y for each in points])
     log = column in MEANS and spans(y, 1.5 if log_x else 10)
     ends = np.concatenate([end for each in points for end in each.bars or ()])
     if log:  # An error as large as its mean would stretch the axis without end.
         ends = np.maximum(ends, np.nanmin(y) / 3)
     ends = np.clip(ends, 0, 1 if column == "f_eject" else np.inf)
-    return Axis.around(axis_label(column), [y, ends, *(line.y for line in lines)], log=log)
+    return Axis.around(
+        statistic_label(column, pooled), [y, ends, *(line.y for line in lines)], log=log
+    )
 
 
 def _power_law(fit: xr.Dataset) -> list[Line]:

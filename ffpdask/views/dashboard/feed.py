@@ -26,6 +26,7 @@ _POLL_SHARE = 0.1
 _MOST_VALUES_IN_MEMORY = 14_000_000
 _PLOTTED = ["outcome", "energy_error", "planet_error", "method", "v_kick", "v_inf", "t_eject"]
 _POOLED = ["outcome", "v_kick", "v_inf", "t_end", "m_start", "visitor_start", "host_initial"]
+_OF_RUNS = ("outcomes", "heatmap", "summary")
 _GLANCE = 64
 
 
@@ -36,8 +37,6 @@ class Reading:
     ----------
     pools
         The sets of bodies that are worth offering.
-    usual_body
-        What is shown unasked: every planet and moon of a ``[[body]]`` study, else the first to go.
     """
 
     def __init__(self, ds: xr.Dataset, name: str = "") -> None:
@@ -48,9 +47,13 @@ class Reading:
         self.n_seeds = int(counts["n_seeds"].sum())
         self.n_pending = int(counts["n_pending"].sum())
         self.pools = self._pools()
-        self.usual_body = "all" if "body_m_start" in self.ds and "all" in self.pools else None
         self._loaded = lru_cache(6)(self._load)
         self._remembered = lru_cache(12)(self._work_out)
+
+    def usual_body(self, view: str) -> str | None:
+        """What is shown unasked: the speeds of all planets and moons, but the outcomes of runs."""
+        pool = "body_m_start" in self.ds and "all" in self.pools and view not in _OF_RUNS
+        return "all" if pool else None
 
     def _pools(self) -> list[str]:
         if "body" not in self.ds.dims:

@@ -44,7 +44,7 @@ class Scene:
     @property
     def body(self) -> str | None:
         """Whose ejections are shown; None for the first of each run."""
-        return self.chosen_body if self.choice.body else self.reading.usual_body
+        return self.chosen_body if self.choice.body else self.reading.usual_body(self.choice.view)
 
     @cached_property
     def scan(self) -> ScanData:

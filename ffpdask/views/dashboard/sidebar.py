@@ -124,7 +124,7 @@ class Sidebar:
     def _states(self, scene: Scene, wanted: Collection[str]) -> dict[str, dict[str, Any]]:
         choice, scan, reading = scene.choice, scene.scan, scene.reading
         cuts = {_cut_name(cut): cut for cut in sorted({*_CUTS, choice.cut or math.inf})}
-        body = choice.body or reading.usual_body or FIRST
+        body = choice.body or reading.usual_body(choice.view) or FIRST
         bodies = [FIRST, *reading.pools, *reading.bodies[:_MOST_LISTED], body]
         states: dict[str, dict[str, Any]] = {
             "scan": {"options": {printable(p): p for p in reading.parameters}, "value": scan.name},

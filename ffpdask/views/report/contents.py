@@ -35,7 +35,7 @@ def contents(
     whose = f"the body {body}" if (body := selected_body(ds)) else "the first ejection of each run"
     whose = f"these bodies together: {pool}" if (pool := pooled(ds)) else whose
     opening = overview(table, shared_attrs(ds), summary.attrs["energy_cut"])
-    opening.append(f"Statistics describe {whose}. Errors are one standard error unless stated.")
+    opening.append(f"Unless stated, statistics describe {whose}, and errors are standard errors.")
     yield Text(" ".join(opening))
     yield from (Text(note, warning=is_urgent(note)) for note in notes(table))
 

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ffpdask.analysis import Options
+from ffpdask.analysis import Options, headline
 from ffpdask.analysis.statistics.scaling import MAX_VALUES
-from ffpdask.analysis.statistics.summary import FATES, tabulate
+from ffpdask.analysis.statistics.summary import tabulate
 from ffpdask.views.labels import as_plain, axis_label
 from ffpdask.views.report.blocks import Table, Text
 from ffpdask.views.scan import is_scale
@@ -31,22 +31,30 @@ def _labelled(*columns: str) -> dict[str, str]:
 
 def summaries(table: pd.DataFrame) -> Iterator[Table]:
     """The summary in three parts, each of which fits a page."""
-    counts = [f"n_{fate.name.lower()}" for fate in FATES] + ["n_failed", "n_cut", "n_pending"]
-    headings = {"n": "runs", "f_eject": "f_eject"}
-    headings |= {name: name[2:].replace("_", " ") for name in counts if table[name].any()}
+    pool = "pool" in table
+    headings = {"n": "runs", "f_eject": headline.f_eject_name(pool)}
+    headings |= {column: words for words, column in headline.outcome_columns(table).items()}
+    headings |= {f"n_{n}": n for n in ("failed", "cut", "pending") if table[f"n_{n}"].any()}
     if (table["mean_ejections"] - table["f_eject"]).abs().max() > 1e-9:
         headings["mean_ejections"] = "ejections per system"
     if table["f_would_hit"].notna().any():
         headings |= {f"f_would_hit_{whom}": f"would hit {whom}" for whom in ("star", "giant")}
+    elif (table["f_overlapped"] > 0).any():
+        headings["f_overlapped"] = "would hit"
     caption = "Outcomes. Fractions are of the runs neither cut nor failed, with binomial errors."
+    if pool:
+        caption = "Outcomes of the pooled bodies, in the runs neither cut nor failed."
+    elif "mean_left" in table:
+        caption += " A run with a collision may have ejected too."
     yield _table("summary", table, caption, headings)
     if not table["n_ejected"].any():
         return
     columns = [f"{s}_{name}" for name in ("v_inf", "v_kick") for s in ("mean", "median", "max")]
-    errors = [f"{column}_err" for column in columns if f"{column}_err" in table]
-    frame = table[[c for c in table if c in (*_KEYS, "n_ejected", *columns, *errors, *_FLAGS)]]
-    caption = "Speeds of the ejected bodies, with standard errors."
-    yield _table("speeds", frame, caption, _labelled(*columns))
+    labels = {headline.speed_column(table, c): label for c, label in _labelled(*columns).items()}
+    errors = [f"{column}_err" for column in labels if f"{column}_err" in table]
+    frame = table[[c for c in table if c in (*_KEYS, "n_ejected", *labels, *errors, *_FLAGS)]]
+    caption = f"Speeds of {headline.whose_speeds(table)}, with standard errors."
+    yield _table("speeds", frame, caption, labels)
 
 
 def bodies(summaries: Mapping[str, xr.Dataset]) -> Table:
@@ -62,7 +70,7 @@ def remains(result: xr.Dataset) -> Table:
     frame = tabulate(result)
     headings = {
         "mean_left": "planets left",
-        "f_whole": "share whole",
+        "f_whole": "share that lost none",
         "median_t_unstable": "instability (yr)",
         "mean_mergers": "mergers",
         "median_a_final": "median a (au)",

@@ -8,13 +8,14 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from ffpdask.formatting import number, printable, with_error
+from ffpdask.formatting import VAGUE, number, printable, with_error
 from ffpdask.views.report.blocks import Table
 
 MOST_ROWS = 300
 """The page shows no more; the files hold all."""
 
 _ROWS_ON_A_SHEET = 45
+_TOO_FEW = "too few"
 _EXACT = ("value", "published")
 _TO_A_TENTH = ("sigma", "difference_percent", "chi2", "delta_aic", "delta_bic")
 _NAMES = re.compile(r"\b(v_inf|v_kick|t_eject|f_eject|t_max)\b")
@@ -129,8 +130,8 @@ def _number_html(text: str) -> str:
 
 
 def _number_latex(text: str) -> str:
-    if text == "-":
-        return "--"
+    if text in ("-", _TOO_FEW):
+        return text.replace("-", "--")
     return (
         "$" + _POWER.sub(r"\\times10^{\1}", text).replace("±", r"\pm").replace(" (", r"\ (") + "$"
     )
@@ -168,6 +169,8 @@ def _formatted(x: float, name: str) -> str:
 
 
 def _interval(share: float, low: float, high: float, limit: float) -> str:
+    if high - low > VAGUE:
+        return _TOO_FEW
     if np.isfinite(limit):
         return f"< {number(limit, 2)}"
     return f"{number(share)} ({number(low, 2)}, {number(high, 2)})" if np.isfinite(share) else "-"

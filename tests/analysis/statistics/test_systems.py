@@ -312,7 +312,7 @@ def test_two_stores_are_compared(ds, one):
     other = synthetic.system([5.5, 7], seeds=100, rng=1)
     found = ds.ffp.compare(other, "t_eject").squeeze()
     a, b = (x["t_eject"].sel(value=5.5).squeeze().dropna("seed") for x in (ds, other))
-    expected = stats.ks_2samp(a, b, method="asymp")
+    expected = stats.ks_2samp(a, b, method="exact")
     assert (found["distance"], found["p_value"]) == pytest.approx(expected[:2])
     against_one = ds.ffp.body("p").ffp.compare(one, "t_eject")
     assert against_one["distance"][0, 1] == 0

@@ -77,7 +77,8 @@ def test_a_planet_on_its_way_out_at_t_max_is_ejected_but_unconfirmed(engine):
 @pytest.mark.parametrize("engine", ENGINES)
 def test_a_planet_of_the_lighter_star_is_bound_to_it(engine):
     system = {"m_star": 0.1, "m_giant": "0.9 Msun", "a_giant": 1, "m_planet": 0, "a_ratio": 0.05}
-    results = simulate(2, system, engine=engine, t_max=5)
+    assert (simulate(2, system, engine=engine, t_max=5)["outcome"] == Outcome.BOUND).all()
+    results = simulate(2, system, engine=engine, t_max=5, early_endings=False)
     assert (results["outcome"] == Outcome.BOUND).all()
     np.testing.assert_allclose(results["a_final_planet"], 0.05, rtol=0.02)
     np.testing.assert_allclose(results["a_final_giant"], 1, rtol=1e-8)

@@ -12,7 +12,7 @@ from scipy.spatial.transform import Rotation
 
 from ffpdask.constants import KM_S, G
 from ffpdask.dynamics import EngineSettings, Systems, start
-from ffpdask.variables import Method, Outcome, Roster, passes_cut
+from ffpdask.variables import Method, Outcome, Roster, is_star, passes_cut
 from tests.dynamics.ensembles import ENGINES, finish
 
 T_MAX = 40.0
@@ -106,6 +106,10 @@ def test_turning_boosting_and_scaling_change_only_what_they_must(base):
     changed = run(
         replace(systems, mass=mass * systems.mass, x=x, v=v), engine, T_MAX * length / speed
     )
+    # v_kick is relative to the stars, and which bodies those are depends on their true masses.
+    same_stars = (is_star(systems.mass, 1) == is_star(mass * systems.mass, mass)).all(axis=1)
+    assert same_stars.mean() > 0.1
+    changed["body_v_kick"][~same_stars] = speed * results["body_v_kick"][~same_stars]
     assert agreeing(results, changed, speed=speed, time=length / speed, rtol=0.01) > 0.8
 
 

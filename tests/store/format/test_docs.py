@@ -13,7 +13,10 @@ def variables_table():
     for v in (*VARIABLES.values(), PROVENANCE):
         flags = ", ".join(f"{flag.value} `{flag.name.lower()}`" for flag in v.flags or ())
         meaning = f"{v.long_name}: {flags}" if flags else v.long_name
-        name, units = f"`{v.name}`{' †' * (v.since > 1)}", "" if v.units == "1" else v.units
+        name, units = (
+            f"`{v.name}`{('', ' †', ' ‡')[v.since - 1]}",
+            "" if v.units == "1" else v.units,
+        )
         rows.append(f"| {name} | {v.dtype} | {units} | {meaning} |")
     return "\n".join(rows)
 

@@ -129,11 +129,11 @@ def test_notes_added_with_zarr_are_kept(path):
 
 def test_a_newer_format_is_refused_and_left_alone(path):
     root = json.loads((fill(path, study()) / "zarr.json").read_text())
-    root["attributes"]["format_version"] = 3
+    root["attributes"]["format_version"] = 4
     (path / "zarr.json").write_text(json.dumps(root))
     before = contents(path)
     for use in (ffpdask.open, lambda path: fill(path, study())):
-        with pytest.raises(ffpdask.InputError, match=r"format 3.*Upgrade"):
+        with pytest.raises(ffpdask.InputError, match=r"format 4.*Upgrade"):
             use(path)
     assert contents(path) == before
 

@@ -340,7 +340,7 @@ def test_a_study_of_bodies_survives_json_toml_and_pickle(tmp_path):
         ([body(n, 0, count=600, a=1) for n in "bc"], "at most 1,024 bodies, not 1,201"),
         ([CHAIN | {"count": 10**9}], "out of range"),
         ([CHAIN, body("p2", a=1)], "already named 'p2'"),
-        ([CHAIN, body("P", a=1)], "already named 'p'"),
+        ([CHAIN, body("p", a=1)], "already named 'p'"),
         ([body("eject", a=1), body("ratio_eject", a=2)], "period_ratio_eject would mean two"),
         ([CHAIN, body("moon", a=1, around="p")], "'p' is a count of bodies"),
         ([CHAIN, body("moon", a=1, around="p5")], "no body is named 'p5'"),

@@ -17,6 +17,7 @@ from ffpdask.dynamics.state.quantities import (
     hill_radius,
     planet_gm,
     relative,
+    watches_contacts,
 )
 
 TOLERANCE = 3e-11
@@ -93,7 +94,7 @@ def load(run: Record, bodies: np.ndarray, block: LaneGroup, lane: int) -> None:
     head.over_budget[lane] = run.accuracy / (BUDGET * max(run.loosest, 0.1 * run.tightest))
     head.energy_scale[lane] = 2.0 * run.tightest
     head.least_h[lane] = 1e-30 * bodies[0].gm / math.sqrt(run.tightest)
-    following = awaits_first_encounter(run)
+    following, watching = awaits_first_encounter(run), watches_contacts(run)
     head.planet_gm[lane] = planet_gm(run, bodies) if following else 1.0
     for j in range(1, head.n):
         body = block.bodies[j]
@@ -101,9 +102,7 @@ def load(run: Record, bodies: np.ndarray, block: LaneGroup, lane: int) -> None:
         body.far[lane] = bodies[j].reach if j < run.n else math.inf
         for i in range(min(j, head.n_massive)):
             pair = pair_at(block, i, j)
-            pair.touch[lane] = (
-                contact_distance(bodies, i, j) if run.collisions and j < run.n else 0.0
-            )
+            pair.touch[lane] = contact_distance(bodies, i, j) if watching and j < run.n else 0.0
             pair.near[lane], pair.turn[lane] = GRAZING * pair.touch[lane], 0.0
             if run.t_unstable == math.inf and j < run.n and i < run.n_massive:
                 pair.near[lane] = max(pair.near[lane], hill_radius(bodies, i, j))

@@ -7,6 +7,7 @@ import numpy as np
 from ffpdask.dynamics.compiler.jit import Record, compiled
 from ffpdask.dynamics.integrators.lanes import REMOTE, LaneGroup, from_lane, to_lane
 from ffpdask.dynamics.mechanics.vectors import ZERO, combine, get, put
+from ffpdask.dynamics.state.quantities import watches_contacts
 
 ORBIT = 0.45
 """The step, in radians of a circular orbit."""
@@ -56,7 +57,7 @@ def load(run: Record, bodies: np.ndarray, block: LaneGroup, lane: int) -> None:
         body.kepler_gm[lane] = bodies[0].gm / (1.0 + body.share[lane])
         body.soft[lane] = 0.0 if j < run.n_massive else REMOTE
         body.error2[lane] = bodies[j].error2 if real else 0.0
-        body.near[lane] = GRAZING * bodies[j].radius if real and run.collisions else 0.0
+        body.near[lane] = GRAZING * bodies[j].radius if real and watches_contacts(run) else 0.0
         if real:
             body.near[lane] += bodies[j].hill * (1.0 if run.t_unstable == math.inf else CORE)
     head.t[lane], head.steps[lane], head.heard[lane] = run.t, run.steps, run.heard

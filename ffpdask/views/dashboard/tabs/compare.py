@@ -60,7 +60,7 @@ class Compare(View):
 def _pair(scene: Scene, *, systems: bool) -> Pair:
     body = scene.chosen_body if systems else scene.body
     if not systems and scene.choice.body is None:
-        body = body or scene.other.usual_body
+        body = body or scene.other.usual_body(scene.choice.view)
     other, value = scene.counterpart
     scans = (
         scene.reading.scan(scene.scan.name, body, scene.choice.options),

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 import panel as pn
 
-from ffpdask.formatting import number, percent, with_error
+from ffpdask.formatting import VAGUE, number, percent, with_error
 from ffpdask.variables import VARIABLES
 from ffpdask.views.charts import distributions
 from ffpdask.views.charts.distributions import QUANTITIES, Look
@@ -205,6 +205,8 @@ def _rows(
         row += [f"{n:,}", with_error(median, error)]
         if not n:
             row += ["-", "-"]
+        elif beyond["high"][i] - beyond["low"][i] > VAGUE:
+            row += [f"{beyond['n_events'][i]:,} of {n:,}", "too few runs to say"]
         elif not beyond["n_events"][i]:
             row += ["none", f"below {percent(beyond['upper_limit'][i])}"]
         else:

@@ -6,6 +6,7 @@ from html import escape
 import pandas as pd
 import xarray as xr
 
+from ffpdask.analysis import headline
 from ffpdask.analysis.notes import is_urgent, notes
 from ffpdask.analysis.statistics.summary import tabulate
 from ffpdask.errors import InputError
@@ -96,7 +97,7 @@ class Outcomes(View):
 
     def data(self, scene: Scene) -> pd.DataFrame:
         table = scene.scan.ask("table")
-        return table.filter(regex=r"^(parameter|value|label|body|n|n_.*)$")
+        return table.filter(regex=r"^(parameter|value|label|body|pool|n|n_.*)$")
 
 
 class HeatMap(View):
@@ -149,21 +150,24 @@ class Summary(View):
             shown["status"] = marks
         if "body" not in scene.reading.ds.dims:
             shown = shown.drop(columns="mean_ejections")
-        pooled = [
-            "f_eject is the share of the chosen bodies, and the means are over all that left."
-        ]
-        return shown, notes(table) + pooled * scene.scan.is_pool
+        counts = "f_eject is the share of runs with an ejection. " * ("pool" not in table)
+        meaning = f"{counts}Speeds and times are of {headline.whose_speeds(table)}."
+        return shown, notes(table) + [meaning] * ("body" in scene.reading.ds.dims)
 
     def show(self, result: tuple[pd.DataFrame, list[str]]) -> None:
         table, caveats = result
         titles = {"parameter": "scan", "label": "name", "value": "value"}
         titles |= {"n": "runs", "f_eject": theme.symbol("f_eject")}
+        if "pool" in table:
+            titles["f_eject"] = headline.BODIES_EJECTED.replace(" bodies", "<br>bodies")
         titles["mean_ejections"] = "ejections<br>per system"
         titles["mean_left"] = "planets<br>left"
         for column in ("mean_v_inf", "mean_v_kick", "max_v_kick", "mean_t_eject"):
             how, _, name = column.partition("_")
             units = "yr" if name == "t_eject" else "km/s"
-            titles[column] = f"{how} {theme.symbol(name)}<br>({units})"
+            titles[headline.speed_column(table, column)] = (
+                f"{how} {theme.symbol(name)}<br>({units})"
+            )
         self._table.show(table, titles | {"status": "status"})
         heading = "<h2>Summary<small>Click a title to sort. The download has more.</small></h2>"
         self._notes.object = heading + "".join(

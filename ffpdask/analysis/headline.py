@@ -1,0 +1,44 @@
+"""Which columns of a summary the terminal, the report and the dashboard show, and their names.
+
+All three take them from here, so that one name is one number in all of them.
+"""
+
+import pandas as pd
+
+from ffpdask.analysis.statistics.fates import FATES
+from ffpdask.samples.body_arrays import MERGED
+
+RUNS_EJECTING, BODIES_EJECTED = "f_eject", "share of bodies ejected"
+
+
+def f_eject_name(pooled: bool) -> str:
+    """What to call the column ``f_eject``. A pool's counts bodies, so it goes by another name."""
+    return BODIES_EJECTED if pooled else RUNS_EJECTING
+
+
+def of_every_body(table: pd.DataFrame) -> bool:
+    """Whether the speeds to show are of all ejected planets and moons, not of each run's first."""
+    return "n_bodies_ejected" in table and bool(table["n_bodies_ejected"].any())
+
+
+def speed_column(table: pd.DataFrame, column: str) -> str:
+    """The column to show for one such as ``mean_v_inf``."""
+    return column.replace("_", "_body_", 1) if of_every_body(table) else column
+
+
+def whose_speeds(table: pd.DataFrame) -> str:
+    """What the speeds and times are of, to end a sentence."""
+    every = of_every_body(table) and not {"pool", "body"} & set(table)
+    return "every ejected planet and moon" if every else "ejections"
+
+
+def outcome_columns(table: pd.DataFrame) -> dict[str, str]:
+    """The counts of the outcomes that occur. Collisions count in runs that eject, too."""
+    columns = {}
+    for fate in FATES:
+        name = fate.name.lower()
+        of_runs = fate in MERGED and f"n_runs_{name}" in table and "pool" not in table
+        column = f"n_runs_{name}" if of_runs and "body" not in table else f"n_{name}"
+        if table[column].any() or name == "ejected":
+            columns[name.replace("_", " ")] = column
+    return columns
