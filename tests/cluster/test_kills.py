@@ -121,20 +121,20 @@ KILLED_TEN_TIMES = """
 import os, signal, sys, time
 import ffpdask
 from ffpdask import dynamics
-from ffpdask.cluster import backlog, driver
-from ffpdask.store import states
+from ffpdask.cluster import batching, driver
+from ffpdask.store import checkpoints
 from ffpdask.store.files import locate
 from ffpdask.study import load_study
 
 study, path = load_study(sys.argv[1]), sys.argv[2]
-backlog.TASK_SECONDS = 1e-9
+batching.TASK_SECONDS = 1e-9
 driver.CHECKPOINT_SECONDS = driver._SLOWEST_CHECKPOINTS = 0.0
 dynamics.start(study.configurations()[0].systems([0]), study.settings).advance(0)
 engine = dynamics.engine(study.engine)
 engine.advance = lambda runs, *_, **__: runs.step(50) or time.sleep(0.01)
 
 def years():
-    arrays = [states.unpack(bundle.packed) for bundle in states.read_paused(locate(path))]
+    arrays = [checkpoints.unpack(each.packed) for each in checkpoints.read_paused(locate(path))]
     return sum(dynamics.restore(each, study.settings).time.sum() for each in arrays)
 
 for kill in range(10):
