@@ -5,6 +5,7 @@ import html
 import logging
 import os
 import signal
+import sys
 import threading
 import time
 from collections import deque
@@ -269,8 +270,18 @@ def sigterm_as_exit() -> Iterator[None]:
         signal.signal(signal.SIGTERM, signal.SIG_IGN)  # Batch systems signal more than once.
         raise SystemExit(128 + number)
 
+    def send_again(lost: "sys.UnraisableHookArgs") -> None:
+        """Python drops an exception that is raised inside a finaliser."""
+        if getattr(lost.exc_value, "code", None) != 128 + signal.SIGTERM:
+            report(lost)
+            return
+        signal.signal(signal.SIGTERM, leave)
+        threading.Timer(0.1, os.kill, (os.getpid(), signal.SIGTERM)).start()
+
+    report, sys.unraisablehook = sys.unraisablehook, send_again
     signal.signal(signal.SIGTERM, leave)
     try:
         yield
     finally:
+        sys.unraisablehook = report
         signal.signal(signal.SIGTERM, signal.SIG_DFL)

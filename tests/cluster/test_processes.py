@@ -3,6 +3,7 @@
 import json
 import os
 import signal
+import subprocess
 import sys
 
 import dask
@@ -190,3 +191,23 @@ def test_ctrl_c_stops_a_campaign_in_a_process_that_has_used_rebound(path):
         until(lambda: stored(path))
         child.send_signal(signal.SIGINT)
         assert "KeyboardInterrupt" in child.communicate(timeout=PATIENCE)[1]
+
+
+def test_sigterm_that_arrives_inside_a_finaliser_is_not_lost():
+    script = """
+import signal, time
+from ffpdask.cluster.campaign import sigterm_as_exit
+
+class Finalised:
+    def __del__(self):
+        signal.raise_signal(signal.SIGTERM)
+
+with sigterm_as_exit():
+    try:
+        Finalised()
+        time.sleep(20)
+    finally:
+        print("unwound")
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert (done.returncode, done.stdout, done.stderr) == (143, "unwound\n", "")
