@@ -119,8 +119,8 @@ class Form:
         self._redraw()
 
     def _say(self, text: str, *, problem: bool = False) -> None:
-        self._status.object = theme.notice(text) if problem else f'<p role="status">{text}</p>'
         self._run.disabled, self._cancel.disabled = bool(self._trial), not self._trial
+        self._status.object = theme.notice(text) if problem else f'<p role="status">{text}</p>'
 
     async def _start(self, _: object) -> None:
         if self._trial is not None or self._study is None:
