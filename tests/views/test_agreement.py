@@ -10,9 +10,11 @@ import pytest
 import ffpdask
 from ffpdask.formatting import with_error
 from ffpdask.variables import Outcome
+from ffpdask.views.charts.outcomes import outcome_chart
 from ffpdask.views.dashboard.app import Dashboard
 from ffpdask.views.dashboard.feed import Feed
 from ffpdask.views.report import tables, typesetting
+from ffpdask.views.scan import ScanData
 from tests.store.made import command
 from tests.views.pages import show
 
@@ -110,6 +112,13 @@ def test_what_each_shows_under_a_name_is_that_figure(store, truth, capsys, monke
     assert "mean_v_inf" not in shown.value
     assert shown.value["f_eject"].item() == pytest.approx(truth["f_eject"])
     assert text["f_whole"] in show(page, view="remains")
+
+    show(page, view="outcomes")
+    shown = page._views["outcomes"]._table.widget
+    (column,) = (column for column, title in shown.titles.items() if title == "hit planet")
+    assert shown.value[column].item() == truth["n_runs_hit_planet"]
+    bars = outcome_chart(ScanData.of(ds, None, {"warn": False}))
+    assert "hit planet, none ejected" in [key.label for key in bars.legend.keys]
 
 
 def test_a_share_of_bodies_is_never_called_f_eject(store, capsys):

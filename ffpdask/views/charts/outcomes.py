@@ -1,6 +1,6 @@
 """Bars of how things ended, in which every seed has its place."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -20,7 +20,7 @@ _SHARES = {
     "waiting": "#dbe7f0",
     "pending": OUTCOME_COLORS[Outcome.PENDING],
 }
-_LEFT_OUT = ("failed", "cut", "waiting", "pending")
+LEFT_OUT = ("failed", "cut", "waiting", "pending")
 
 
 def outcome_chart(scan: ScanData) -> Chart:
@@ -28,7 +28,7 @@ def outcome_chart(scan: ScanData) -> Chart:
     summary = scan.ask("summary")
     counts = {fate: summary[f"n_{fate}"].values for fate in _SHARES if f"n_{fate}" in summary}
     if scan.is_pool:
-        counts = {fate: n for fate, n in counts.items() if fate not in _LEFT_OUT}
+        counts = {fate: n for fate, n in counts.items() if fate not in LEFT_OUT}
     order, heading = np.arange(len(scan.values)), scan.heading
     if len(order) > MOST_NAMED_BARS and not scan.field:
         shares = counts["ejected"] / np.maximum(summary["n_seeds"].values, 1)
@@ -40,6 +40,12 @@ def outcome_chart(scan: ScanData) -> Chart:
         [(scan.names[i], scan.long_names[i]) for i in order],
         {fate: n[order] for fate, n in counts.items()},
         scan,
+        # Each run has one place in its bar, so these are fewer than the runs with such a collision.
+        [
+            fate
+            for fate, n in counts.items()
+            if not scan.body and (summary.get(f"n_runs_{fate}", n) != n).any()
+        ],
     )
 
 
@@ -72,7 +78,7 @@ def bar_height(chart: Chart) -> int:
 def _uncounted(scan: ScanData, counts: Mapping[str, np.ndarray]) -> str:
     """The runs that have no place in the bars."""
     summary = scan.ask("summary")
-    missing = {why: int(summary[f"n_{why}"].sum()) for why in _LEFT_OUT if why not in counts}
+    missing = {why: int(summary[f"n_{why}"].sum()) for why in LEFT_OUT if why not in counts}
     words = ", ".join(f"{n:,} {why}" for why, n in missing.items() if n)
     return f", without {words}" if words else ""
 
@@ -83,8 +89,12 @@ def _bars(
     names: Sequence[tuple[str, str]],
     counts: Mapping[str, np.ndarray],
     scan: ScanData,
+    partial: Collection[str] = (),
 ) -> Chart:
     """A bar for each short and long name, divided among the fates."""
+    called = {
+        fate: fate.replace("_", " ") + ", none ejected" * (fate in partial) for fate in counts
+    }
     named = len(names) <= MOST_NAMED_BARS
     totals = np.maximum(np.sum(list(counts.values()), axis=0), 1)
     half, boxes = 0.4 if named else 0.5, []
@@ -92,7 +102,7 @@ def _bars(
         left = 0.0
         for fate, n in counts.items():
             if n[i]:
-                words, share = fate.replace("_", " "), 100 * n[i] / totals[i]
+                words, share = called[fate], 100 * n[i] / totals[i]
                 tip = f"{name}: {n[i]:,} {words} ({share:.3g}%)"
                 text = f"{share:.3g}% {words}" if share > 30 else f"{share:.0f}%" * int(share > 7)
                 corners = left, i + 1 - half, left + share, i + 1 + half
@@ -100,7 +110,7 @@ def _bars(
                 left += share
     ticks = [(i + 1.0, shorten(name)) for i, (name, _) in enumerate(names)]
     every = 1 if named else -(-len(names) // 20)
-    keys = [Key(fate.replace("_", " "), _SHARES[fate]) for fate, n in counts.items() if n.any()]
+    keys = [Key(called[fate], _SHARES[fate]) for fate, n in counts.items() if n.any()]
     return Chart(
         title,
         Axis(f"share of {labels[0]} (%){_uncounted(scan, counts)}", (0.0, 100.0)),

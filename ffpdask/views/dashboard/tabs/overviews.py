@@ -92,7 +92,9 @@ class Outcomes(View):
         chart, table, heading = result
         self._figure.resize(outcomes.bar_height(chart) + 50)
         self._figure.show(chart)
-        counts = {f"n_{key.label.replace(' ', '_')}": key.label for key in chart.legend.keys}
+        counts = {column: name for name, column in headline.outcome_columns(table).items()}
+        left_out = [key.label for key in chart.legend.keys if key.label in outcomes.LEFT_OUT]
+        counts |= {f"n_{why}": why for why in left_out}
         self._table.show(table, {"name": as_html(heading), "n_seeds": "seeds", **counts})
 
     def data(self, scene: Scene) -> pd.DataFrame:
