@@ -15,12 +15,12 @@ from ffpdask.analysis.statistics.columns import Column, count, measured, with_er
 from ffpdask.analysis.statistics.per_configuration import axis, for_each_configuration, units_of
 from ffpdask.constants import M_JUPITER
 from ffpdask.samples.bodies import PLANETS, PLANETS_AND_MOONS
-from ffpdask.samples.body_arrays import MERGED, STAYED, RunArrays, is_in
+from ffpdask.samples.body_arrays import MERGED, STAYED, RunArrays, is_in, unfollowed
 from ffpdask.samples.measures import OF_BODIES
 from ffpdask.samples.run_values import RunValues
 from ffpdask.samples.sample import FOR_T_MAX, ConfigurationRuns, Options, Sample
 from ffpdask.theory import neglected
-from ffpdask.variables import MEASURES, EarlyEnding, Outcome
+from ffpdask.variables import MEASURES, Outcome
 
 _DESCRIBED = {
     "a_final": "survivors' semi-major axis",
@@ -141,7 +141,7 @@ class Remains:
             wide = neglected.galactic_change(a, mass, t_max) > neglected.NOTABLE
         lasted = (early == 0) & ~(runs.get("t_end", np.inf) < np.float64(t_max))
         return marks | {
-            "n_unfollowed": stays & np.isnan(a) & (early == EarlyEnding.CONFINED)[:, None],
+            "n_unfollowed": stays & unfollowed(runs)[:, None],
             "n_wide": stays & wide,
             "n_close": stays & (e > 0.1) & (a * (1 - e) < TIDAL_PERICENTRE * np.cbrt(mass)),
             "n_crossing": lasted & _orbits_cross(runs),

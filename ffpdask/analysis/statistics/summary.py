@@ -27,7 +27,7 @@ _HITS = {
     "f_would_hit_star": ("the star", WouldHit.STAR),
     "f_would_hit_giant": ("the giant", WouldHit.GIANT),
 }
-_SHARES = (*_HITS, "f_overlapped", "overlaps unknown")
+_SHARES = (*_HITS, "f_overlapped")
 READ = (
     *MEASURES,
     *("n_ejected", "ejected_body", "planet_error", "method"),
@@ -126,6 +126,7 @@ def _summarise(
             left.add(runs)
 
     tally, n = cell.counts, cell.counts.n_good
+    overlaps_unknown = counts.pop("overlaps unknown", 0)
     row: dict[str, Any] = vars(tally) | {key: k for key, k in counts.items() if key not in _SHARES}
     row |= {
         "n_cut": tally.n - n - counts["n_failed"],
@@ -139,8 +140,8 @@ def _summarise(
     )
     shares = {"f_eject": tally.n_ejected}
     if not cell.settings.collisions:
-        shares |= {key: counts[key] for key in _SHARES[:-1] if key in counts}
-    if counts["overlaps unknown"]:
+        shares |= {key: counts[key] for key in _SHARES if key in counts}
+    if overlaps_unknown:
         shares.pop("f_overlapped", None)
     row |= with_errors(**{key: (k / n, binomial_error(k, n)) for key, k in shares.items() if n})
     if pool:
