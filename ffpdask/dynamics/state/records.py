@@ -9,6 +9,7 @@ never changes; its *slot* is its place here.
 import numpy as np
 
 from ffpdask.dynamics.compiler.jit import Record, inlined
+from ffpdask.dynamics.state import map_fields
 
 NONE = -1
 """No slot, or no column."""
@@ -55,10 +56,7 @@ RUN = np.dtype(
         ("h", "f8"),  # a step; 0 when the system is new, or has just changed
         ("h_fitting", "f8"),
         ("drift", "f8"),  # the error from which planet_error follows
-        ("h_ahead", "f8"),
-        ("wobble", "f8", (2,)),
-        ("heard", "i8"),
-        ("spent", "f8"),  # of the map's budget for errors
+        *map_fields.RUN,
         ("idle_steps", "i8"),
         ("crawls", "i8"),
         # Results
@@ -100,9 +98,7 @@ BODY = np.dtype(
         ("x", "f8", (3,)),
         ("x_low", "f8", (3,)),  # what rounding took from x, so that close pairs keep their digits
         ("v", "f8", (3,)),
-        ("x_map", "f8", (3,)),  # the map's own state, whose velocities are barycentric
-        ("v_map", "f8", (3,)),
-        ("error2", "f8"),
+        *map_fields.BODY,
         # Scales, fixed at the start
         ("a_initial", "f8"),
         ("binding", "f8"),  # GM / 2a on that orbit
@@ -111,6 +107,7 @@ BODY = np.dtype(
         ("host_initial", "i8"),  # a column
         ("home", "i8"),  # the same, followed through mergers
         ("visitor", "?"),  # or one of a visitor's own planets
+        ("small", "?"),  # it neither pulls on nor feels other small bodies
         ("star", "?"),  # by `variables.is_star`
         # Its place among the bound groups, as last found
         ("group", "i8"),  # the slot of its group's heaviest body
