@@ -51,11 +51,13 @@ def restore(arrays: "Mapping[str, np.ndarray]", settings: EngineSettings) -> "Ru
     return engine(settings.engine).from_arrays(arrays, settings)
 
 
-def starting_orbits(mass: "np.ndarray", x: "np.ndarray", v: "np.ndarray") -> "StartingOrbits":
+def starting_orbits(
+    mass: "np.ndarray", x: "np.ndarray", v: "np.ndarray", small: "np.ndarray | bool" = False
+) -> "StartingOrbits":
     """What each body orbits, from arrays on (run, body) as `Systems` has them."""
     from ffpdask.dynamics.state.starting_orbits import starting_orbits
 
-    return starting_orbits(mass, x, v)
+    return starting_orbits(mass, x, v, small)
 
 
 def lanes(settings: EngineSettings) -> tuple[int, int]:

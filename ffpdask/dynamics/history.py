@@ -109,7 +109,7 @@ def _tracks(state: np.ndarray, system: Systems, settings: EngineSettings) -> dic
     tracks = {axis: x[..., i] for i, axis in enumerate("xyz")}
     tracks |= {f"v{axis}": v[..., i] * KM_S for i, axis in enumerate("xyz")}
     tracks |= _orbits(gm, x, v, system, settings)
-    tracks["energy"] = _energy(gm, x, v) * KM_S**2
+    tracks["energy"] = _energy(gm, x, v, system.large[0]) * KM_S**2
     if settings.roster.pair:
         star, giant, _ = settings.roster.pair
         tracks["tisserand"] = _tisserand(gm, x, v, star, giant, system.a[0, giant])
@@ -124,7 +124,7 @@ def _orbits(
 ) -> dict[str, np.ndarray]:
     """Each body's host, and its orbit about that, or about the group that stays if it has none."""
     unknown, visitor = np.full(gm.shape, np.nan), np.broadcast_to(system.visitor, gm.shape)
-    moments = Systems(gm / G, 0 * gm, x, v, unknown, np.full(gm.shape, NONE), visitor)
+    moments = Systems(gm / G, 0 * gm, x, v, unknown, np.full(gm.shape, NONE), visitor, system.small)
     plain = replace(settings, collisions=False, roster=Roster(gm.shape[1], None, short=False))
     runs, bodies = new_records(moments, plain, split=False, arriving=False)
     first = np.repeat(runs["first"], runs["size"])
@@ -141,16 +141,17 @@ def _orbits(
     return tracks
 
 
-def _energy(gm: np.ndarray, x: np.ndarray, v: np.ndarray) -> np.ndarray:
+def _energy(gm: np.ndarray, x: np.ndarray, v: np.ndarray, large: np.ndarray) -> np.ndarray:
     """The work, per unit of reduced mass, that a body has to spare for leaving all the others."""
     known = np.nan_to_num(gm)
     total = known.sum(axis=1, keepdims=True)
     centre = (known[..., None] * np.nan_to_num(v)).sum(axis=1, keepdims=True) / total[..., None]
     depth = np.zeros_like(gm)
     with np.errstate(all="ignore"):
-        for other in np.flatnonzero(known.any(axis=0)):
-            term = gm[:, [other]] / np.linalg.norm(x - x[:, [other]], axis=-1)
-            depth += np.nan_to_num(term, posinf=0.0)
+        for other in np.flatnonzero(large):
+            distance = np.linalg.norm(x - x[:, [other]], axis=-1)
+            depth += np.nan_to_num(gm[:, [other]] / distance, posinf=0.0)
+            depth[:, other] += np.nan_to_num(gm / distance, posinf=0.0)[:, ~large].sum(axis=1)
         boost = total / (total - gm)
         return (0.5 * boost * np.sum((v - centre) ** 2, axis=-1) - depth) * boost
 

@@ -9,7 +9,9 @@ import numpy as np
 from ffpdask.variables import Roster
 
 MAX_MASSIVE = 64
-MAX_BODIES = 1024
+MAX_SMALL = 10_000
+MAX_BODIES = MAX_MASSIVE + MAX_SMALL
+"""A system's most large bodies, its most small or massless ones, and the two together."""
 
 STATE_FORMAT = "2"
 """Names the layout and the meaning of `Runs.to_arrays`. It changes whenever they do."""
@@ -69,6 +71,9 @@ class Systems:
         The column of the body that each is meant to orbit. -1 takes it from the state.
     visitor
         Whether a body is only passing by, or orbits one that is.
+    small
+        Whether a body pulls on and feels only the large ones, which are those that have mass and
+        are not small. By default none is. A massless body is small whatever this says.
     """
 
     mass: np.ndarray
@@ -78,6 +83,15 @@ class Systems:
     a: np.ndarray
     host: np.ndarray
     visitor: np.ndarray
+    small: np.ndarray = field(default_factory=lambda: np.array(False))
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "small", np.broadcast_to(self.small, self.mass.shape))
+
+    @property
+    def large(self) -> np.ndarray:
+        """Whether each body pulls on every other."""
+        return (self.mass > 0) & ~self.small
 
     def take(self, index: slice) -> Self:
         """Some of the systems."""

@@ -142,6 +142,8 @@ class Configuration:
             for name, value in sorted(values.items())
         }
         text = repr((self.settings, self.hierarchy, physics))
+        # Added apart, so that a study without small bodies has the key that it always had.
+        text += "".join(f" {group.name}" for group in self.hierarchy.groups if group.small)
         return hashlib.sha256(text.encode()).hexdigest()[:32]
 
     def __eq__(self, other: object) -> bool:

@@ -111,6 +111,8 @@ class Study(BaseModel):
         Each field's number or prior. By itself, it is the paper's star, giant and planet.
     planet
         Further planets. Once read, this holds their names, and ``system`` their fields.
+    small_planets
+        The names of those that have ``small = true``. It is not a key of a study.
     scan
         The scans. A study with none is one configuration.
 
@@ -143,6 +145,7 @@ class Study(BaseModel):
     visitors: tuple[str, ...] | None = None
     system: dict[str, Any] = {}
     planet: tuple[str, ...] = ()
+    small_planets: tuple[str, ...] = ()
     scan: tuple[Scan, ...] = ()
 
     def __init__(self, source: Any = None, /, **keys: Any) -> None:
@@ -166,7 +169,8 @@ class Study(BaseModel):
     @classmethod
     def _read(cls, given: Any) -> dict[str, Any]:
         aliases = {"scans": "scan", "planets": "planet", "bodies": "body"}
-        table = read_table(given, cls.model_fields, aliases=aliases, hints=_HINTS)
+        keys = [key for key in cls.model_fields if key != "small_planets"]
+        table = read_table(given, keys, aliases=aliases, hints=_HINTS)
         for key in _SETTINGS:
             if key in table:
                 with at(key):
@@ -203,9 +207,14 @@ class Study(BaseModel):
     def _hierarchy(self) -> Hierarchy:
         short = not (self.body or self.setup)
         groups = (
-            tuple(map(BodyTable, ("star", "giant", "planet", *self.planet))) if short else self.body
+            (*map(BodyTable, ("star", "giant", "planet")), *self._planets) if short else self.body
         )
         return _shared_hierarchy(groups, self.elements == "jacobi", short)
+
+    @property
+    def _planets(self) -> list[BodyTable]:
+        small = set(self.small_planets)
+        return [BodyTable(name, small=name in small) for name in self.planet]
 
     @property
     def settings(self) -> EngineSettings:
@@ -335,7 +344,7 @@ class Study(BaseModel):
             table["body"] = [group.to_dict() for group in self.body]
         table["system"] = self.written(self.system)
         if self.planet:
-            table["planet"] = [{"name": name} for name in self.planet]
+            table["planet"] = [planet.to_dict() for planet in self._planets]
         if self.scan:
             table["scan"] = [scan.to_dict(self.settable) for scan in self.scan]
         return table

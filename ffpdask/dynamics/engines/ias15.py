@@ -137,6 +137,7 @@ class Ias15Runs(Runs):
     def _simulation(record: np.void, bodies: np.ndarray) -> rebound.Simulation:
         sim = to_simulation(bodies["gm"] / G, bodies["radius"], bodies["x"], bodies["v"])
         sim.t, sim.N_active = record["t"], int(record["n_massive"])
+        sim.testparticle_type = int(bodies["gm"][sim.N_active :].any())
         sim.integrator.epsilon = EPSILON / record["accuracy"]
         shortest = bodies["a_initial"] / np.sqrt(2 * bodies["binding"])
         sim.dt = record["h"] = 1e-3 * shortest.min()

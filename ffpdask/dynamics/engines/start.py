@@ -10,7 +10,7 @@ from ffpdask.dynamics.events import giant_and_planet
 from ffpdask.dynamics.fates import mergers
 from ffpdask.dynamics.fates.ejections import EJECTION_RADIUS
 from ffpdask.dynamics.fates.mergers import remove_ended
-from ffpdask.dynamics.interface import MAX_BODIES, MAX_MASSIVE, EngineSettings, Systems
+from ffpdask.dynamics.interface import MAX_MASSIVE, MAX_SMALL, EngineSettings, Systems
 from ffpdask.dynamics.mechanics import kepler
 from ffpdask.dynamics.mechanics.vectors import get, norm, put
 from ffpdask.dynamics.state.bound_groups import between_nodes, find_groups, staying
@@ -43,11 +43,11 @@ def new_records(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The `RUN` and `BODY` records of some systems.
 
-    One or two massive bodies follow Kepler orbits whatever else happens. With ``split``, such a
-    system's massless bodies therefore get a record each, after one for the massive ones alone.
+    One or two large bodies follow Kepler orbits if nothing else has mass. With ``split``, such a
+    system's massless bodies therefore get a record each, after one for the large ones alone.
     Visitors that are ``arriving`` have no host in the system, however slow they are.
     """
-    owner, size, column = _share_out(systems.mass, split)
+    owner, size, column = _share_out(systems.mass, systems.large, split)
     runs = np.zeros(len(owner), RUN)
     runs["owner"], runs["size"], runs["n"] = owner, size, size
     runs["first"] = np.cumsum(size) - size
@@ -66,6 +66,7 @@ def new_records(
     bodies["gm"] = G * systems.mass[row, column]
     for name in ("radius", "x", "v", "visitor"):
         bodies[name] = getattr(systems, name)[row, column]
+    bodies["small"] = ~systems.large[row, column]
     bodies["a_initial"] = systems.a[row, column]
     bodies["host_initial"] = systems.host[row, column]
     for role, where in zip((STAR, GIANT, PLANET), settings.roster.pair or (), strict=False):
@@ -81,14 +82,20 @@ def new_records(
     return runs, bodies
 
 
-def _share_out(mass: np.ndarray, split: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each record's run and number of bodies, and those bodies' columns from the heaviest down."""
-    n, n_massive = np.isfinite(mass).sum(axis=1), (mass > 0).sum(axis=1)
-    if np.any((n > MAX_BODIES) | (n_massive > MAX_MASSIVE) | (n_massive < 1)):
+def _share_out(
+    mass: np.ndarray, large: np.ndarray, split: bool
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each record's run and number of bodies, and those bodies' columns.
+
+    The large ones come first and then the small, each from the heaviest down.
+    """
+    n, n_massive = np.isfinite(mass).sum(axis=1), large.sum(axis=1)
+    if np.any((n - n_massive > MAX_SMALL) | (n_massive > MAX_MASSIVE) | (n_massive < 1)):
         raise InputError(
-            f"A system has 1 to {MAX_MASSIVE} bodies with mass, and at most {MAX_BODIES:,} in all."
+            f"A system has 1 to {MAX_MASSIVE} large bodies, and at most {MAX_SMALL:,} that are "
+            "small or massless."
         )
-    swarm = split & (n_massive <= 2) & (n > 3)
+    swarm = split & (n_massive <= 2) & (n > 3) & ((mass > 0).sum(axis=1) == n_massive)
     parts = np.where(swarm, n - n_massive + 1, 1)
     owner = np.repeat(np.arange(len(mass)), parts)
     part = stretches(0 * parts, parts)
@@ -96,7 +103,7 @@ def _share_out(mass: np.ndarray, split: bool) -> tuple[np.ndarray, np.ndarray, n
     row, slot = np.repeat(owner, size), stretches(0 * size, size)
     rank = slot + np.where(swarm[row] & (slot == n_massive[row]), np.repeat(part, size) - 1, 0)
     with np.errstate(divide="ignore"):  # twins keep their order, whatever units did to their masses
-        order = np.argsort(-np.log(mass).round(9), axis=1, kind="stable")
+        order = np.lexsort((-np.log(mass).round(9), ~large), axis=1)
     return owner, size, order[row, rank]
 
 

@@ -12,6 +12,7 @@ from ffpdask.dynamics.compiler.jit import Record, compiled
 from ffpdask.dynamics.mechanics import kepler
 from ffpdask.dynamics.mechanics.vectors import ZERO, Vector, combine, dot, get, norm, put, sub
 from ffpdask.dynamics.state.bound_groups import PARABOLIC, between_nodes
+from ffpdask.dynamics.state.quantities import n_partners
 from ffpdask.dynamics.state.records import NONE
 from ffpdask.variables import Outcome
 
@@ -35,8 +36,8 @@ def escape_energy(run: Record, bodies: np.ndarray, home: int, leader: int) -> fl
     """A group's energy per unit of reduced mass, in the true field of the group that stays."""
     gm, _, v = between_nodes(bodies, home, leader)
     depth = 0.0
-    for i in range(run.n_massive):
-        if bodies[i].group == home:
+    for i in range(n_partners(run, leader)):
+        if bodies[i].group == home and bodies[i].gm > 0.0:
             depth += bodies[i].gm / norm(sub(get(bodies[leader].node_x), get(bodies[i].x)))
     energy = 0.5 * dot(v, v) - depth * gm / bodies[home].node_gm
     slack = PARABOLIC * bodies[leader].binding if bodies[leader].visitor else 0.0
@@ -139,7 +140,7 @@ def _is_isolated(run: Record, bodies: np.ndarray, home: int, leader: int, energy
     distance = norm(between_nodes(bodies, home, leader)[1])
     impulse = body.node_gm / (distance * math.sqrt(2.0 * energy))
     pull = 0.0
-    for i in range(run.n if body.node_gm > 0.0 else run.n_massive):
+    for i in range(n_partners(run, leader)):
         other = bodies[i]
         if i == home or other.group == leader or other.group not in (home, i):
             continue
@@ -183,10 +184,12 @@ def release(run: Record, bodies: np.ndarray, home: int, leader: int) -> None:
         measure_kick(run, bodies, home, leader, energy)
     gm, x, v = between_nodes(bodies, home, leader)
     put(head.heading, kepler.asymptote(gm, x, v, math.sqrt(2.0 * energy)))
+    # Nothing orbits a small body, so it leaves alone.
+    first, stop = (0, run.n) if leader < run.n_massive else (leader, leader + 1)
     visiting = False
-    for i in range(run.n):
+    for i in range(first, stop):
         visiting |= bodies[i].group == leader and bodies[i].visitor
-    for i in range(run.n):
+    for i in range(first, stop):
         body = bodies[i]
         if body.group == leader:
             body.fate = _EJECTED if not visiting else _PASSED if body.visitor else _EXCHANGED

@@ -12,7 +12,7 @@ from ffpdask.dynamics.fates.settling import has_settled
 from ffpdask.dynamics.mechanics import kepler
 from ffpdask.dynamics.mechanics.vectors import get, norm
 from ffpdask.dynamics.state.bound_groups import find_groups, join, name_groups, staying
-from ffpdask.dynamics.state.quantities import contact_distance, energy, relative
+from ffpdask.dynamics.state.quantities import contact_distance, energy, has_small_masses, relative
 from ffpdask.dynamics.state.records import NONE
 from ffpdask.variables import EarlyEnding, Failure, Outcome
 
@@ -73,7 +73,13 @@ def _is_trapped(run: Record, bodies: np.ndarray) -> bool:
 @compiled
 def _is_inert(run: Record, bodies: np.ndarray) -> bool:
     """Whether one bound group has only Kepler orbits left, none of which ends in a collision."""
-    return (run.n <= 2 or run.n_massive == 1) and not (run.collisions and _falls_in(run, bodies))
+    return _is_keplerian(run, bodies) and not (run.collisions and _falls_in(run, bodies))
+
+
+@compiled
+def _is_keplerian(run: Record, bodies: np.ndarray) -> bool:
+    """Small bodies with mass move their star, and so disturb each other."""
+    return run.n <= 2 or (run.n_massive == 1 and not has_small_masses(run, bodies))
 
 
 @compiled
@@ -91,6 +97,9 @@ def _early_ending(run: Record, bodies: np.ndarray) -> int:
     for i in range(run.n):
         if bodies[i].visitor:  # A captured one is too loosely bound for any of these.
             return 0
+    # The rules know pairs, and not what small bodies do together. One alone is like any other.
+    if run.n > run.n_massive + 1 and has_small_masses(run, bodies):
+        return 0
     if run.early_endings and run.n == 3:
         # Later on, the orbits that are left are a result, and are followed until they settle.
         if run.t == 0.0 and is_confined(bodies):
@@ -147,7 +156,7 @@ def _finish(run: Record, bodies: np.ndarray, home: int) -> None:
             body.t_fate = run.t
             body.host = NONE if body.orbits == NONE else bodies[body.orbits].column
             ejections.clear_candidate(body)
-    if run.t < run.t_max and (run.n <= 2 or run.n_massive == 1):
+    if run.t < run.t_max and _is_keplerian(run, bodies):
         run.overlapped |= not run.collisions and _falls_in(run, bodies)
     if run.n_encounters == 0:
         run.e_max = run.e_peak

@@ -7,7 +7,7 @@ import numpy as np
 from ffpdask.dynamics.compiler.jit import Record, compiled
 from ffpdask.dynamics.fates import ejections
 from ffpdask.dynamics.mechanics.vectors import ZERO, combine, get, norm, put
-from ffpdask.dynamics.state.quantities import contact_distance, energy, relative
+from ffpdask.dynamics.state.quantities import contact_distance, energy, has_small_masses, relative
 from ffpdask.dynamics.state.records import GIANT, NONE, PLANET, STAR
 from ffpdask.variables import Outcome
 
@@ -18,9 +18,12 @@ _HIT_PLANET = int(Outcome.HIT_PLANET)
 
 @compiled
 def merge(run: Record, bodies: np.ndarray, i: int, j: int) -> None:
-    """Join two bodies, keeping mass, momentum and volume. `continue_without_ended` must follow."""
+    """Join two bodies, keeping mass, momentum and volume. `continue_without_ended` must follow.
+
+    The heavier lives on, or the large one if the other is small.
+    """
     i, j = min(i, j), max(i, j)
-    if bodies[j].gm > bodies[i].gm:
+    if j < run.n_massive and bodies[j].gm > bodies[i].gm:
         i, j = j, i
     keeper, lost = bodies[i], bodies[j]
     if PLANET in (keeper.role, lost.role):
@@ -28,7 +31,7 @@ def merge(run: Record, bodies: np.ndarray, i: int, j: int) -> None:
             run.r_min_star = min(run.r_min_star, contact_distance(bodies, i, j))
         if GIANT in (keeper.role, lost.role):
             run.r_min_giant = min(run.r_min_giant, contact_distance(bodies, i, j))
-    for k in range(run.n):
+    for k in range(run.n if j < run.n_massive else 0):
         if bodies[k].home == lost.column:
             bodies[k].home = keeper.column
     keeper.star |= lost.star
@@ -52,18 +55,29 @@ def merge(run: Record, bodies: np.ndarray, i: int, j: int) -> None:
 def continue_without_ended(run: Record, bodies: np.ndarray, energy_before: float) -> None:
     """Go on without the bodies that have met their fate, and merge any that now overlap."""
     error = energy_before - run.energy
-    merged = True
-    while merged:
+    remove_ended(run, bodies)
+    while run.collisions and _merge_overlapping(run, bodies):
         remove_ended(run, bodies)
-        merged = False
-        for j in range(run.n if run.collisions else 0):
-            for i in range(min(j, run.n_massive)):
-                if not merged and norm(relative(bodies, i, j)[0]) < contact_distance(bodies, i, j):
-                    merge(run, bodies, i, j)
-                    merged = True
+    # A skipped excursion takes every two of its three bodies to interact.
+    run.skip_excursions &= run.n_massive > 1 or not has_small_masses(run, bodies)
     run.calm_energy = energy(run, bodies)
     run.energy = run.calm_energy - error
     run.steady_since, run.check_due = run.t, True
+
+
+@compiled
+def _merge_overlapping(run: Record, bodies: np.ndarray) -> bool:
+    """Merge the first two large bodies that overlap, or else every small one that does."""
+    merged = False
+    for j in range(run.n):
+        for i in range(min(j, run.n_massive)):
+            if norm(relative(bodies, i, j)[0]) < contact_distance(bodies, i, j):
+                merge(run, bodies, i, j)
+                merged = True
+                break
+        if merged and j < run.n_massive:
+            break
+    return merged
 
 
 @compiled
@@ -82,12 +96,13 @@ def remove_ended(run: Record, bodies: np.ndarray) -> None:
     run.star = run.giant = run.planet = NONE
     for i in range(run.n):
         if bodies[i].fate == 0:
-            _swap(bodies, i, n)
+            if i != n:
+                _swap(bodies, i, n)
             role = bodies[n].role
             run.star = n if role == STAR else run.star
             run.giant = n if role == GIANT else run.giant
             run.planet = n if role == PLANET else run.planet
-            run.n_massive += bodies[n].gm > 0.0
+            run.n_massive += not bodies[n].small
             n += 1
     moved = norm(get(bodies[0].x)) + norm(get(bodies[0].v)) > 0.0
     for i in range(run.n - 1 if moved else -1, -1, -1):

@@ -8,6 +8,7 @@ from ffpdask.dynamics.compiler.jit import Record, compiled
 from ffpdask.dynamics.fates.hill_stability import is_confined
 from ffpdask.dynamics.mechanics import kepler
 from ffpdask.dynamics.mechanics.vectors import cross, dot, get, norm
+from ffpdask.dynamics.state.quantities import has_small_masses
 
 HEAVIEST = 0.02
 """The rule is for planets: bodies of at most this share of the star's mass."""
@@ -39,7 +40,8 @@ def _wait(run: Record, bodies: np.ndarray) -> float:
     star = bodies[0].gm
     # Hill stability alone is not enough: it lets the outer planet escape.
     confined = run.n == 3 and is_confined(bodies)
-    margin = MARGIN_OF_TWO if run.n_massive <= 3 else MARGIN_OF_MORE
+    with_mass = run.n if has_small_masses(run, bodies) else run.n_massive
+    margin = MARGIN_OF_TWO if with_mass <= 3 else MARGIN_OF_MORE
     shortest, wait = math.inf, 0.0
     for j in range(1, run.n):
         body = bodies[j]
@@ -48,7 +50,7 @@ def _wait(run: Record, bodies: np.ndarray) -> float:
             return math.inf
         shortest = min(shortest, kepler.period(star, a))
         normal, secular = cross(get(body.orbit_x), get(body.orbit_v)), math.inf
-        for i in range(1, run.n_massive):
+        for i in range(1, with_mass):
             if i == j:
                 continue
             other = bodies[i]

@@ -15,8 +15,8 @@ from ffpdask.dynamics.mechanics.vectors import ZERO, Vector, combine, get, norm,
 def acceleration(run: Record, bodies: np.ndarray, state: np.ndarray, slot: int) -> Vector:
     """That of one slot, with the masses of ``bodies`` and the positions of ``state``."""
     result = ZERO
-    for other in range(run.n_massive):
-        if other != slot:
+    for other in range(run.n if slot < run.n_massive else run.n_massive):
+        if other != slot and bodies[other].gm > 0.0:
             toward = sub(get(state[other].x), get(state[slot].x))
             result = combine(1.0, result, bodies[other].gm / norm(toward) ** 3, toward)
     return result

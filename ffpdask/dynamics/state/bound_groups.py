@@ -3,6 +3,9 @@
 The bound pair with the shortest dynamical time becomes one node at its barycentre, and so on until
 no two nodes are bound (after Fregeau et al. 2004). Each step gives the lighter node an orbit about
 the heavier, so planets about a star get Jacobi orbits, and a moon gets its orbit about its planet.
+
+A small body is no part of the centre that any other orbits. It joins its host's node only when that
+is complete: as the host gets an orbit of its own, or proves to lead a group.
 """
 
 import math
@@ -52,16 +55,29 @@ def _tightness(bodies: np.ndarray, i: int, j: int, heavy: float, rooted: bool) -
 def join(bodies: np.ndarray, host: int, other: int, only_bound: bool) -> None:
     """Give one node its orbit about another, and make them one: always, or ``only_bound``."""
     gm, x, v = between_nodes(bodies, host, other)
-    centre, satellite = bodies[host], bodies[other]
+    satellite = bodies[other]
     satellite.orbits, satellite.orbit_gm = host, gm
     put(satellite.orbit_x, x)
     put(satellite.orbit_v, v)
-    if only_bound and not dot(v, v) * norm(x) < 2.0 * gm:
-        return
-    share = satellite.node_gm / gm
+    if not satellite.small and (not only_bound or dot(v, v) * norm(x) < 2.0 * gm):
+        _add_to_node(bodies, host, other)
+
+
+@compiled
+def _add_to_node(bodies: np.ndarray, host: int, other: int) -> None:
+    gm, x, v = between_nodes(bodies, host, other)
+    centre, share = bodies[host], bodies[other].node_gm / gm
     put(centre.node_x, combine(1.0, get(centre.node_x), share, x))
     put(centre.node_v, combine(1.0, get(centre.node_v), share, v))
     centre.node_gm = gm
+
+
+@compiled
+def _complete_node(run: Record, bodies: np.ndarray, host: int) -> None:
+    """Add to a node the small bodies that orbit it."""
+    for j in range(run.n_massive, run.n):
+        if bodies[j].orbits == host and bodies[j].gm > 0.0:
+            _add_to_node(bodies, host, j)
 
 
 @compiled
@@ -95,7 +111,7 @@ def find_groups(run: Record, bodies: np.ndarray, rooted: bool) -> None:
                     tightness = _tightness(bodies, i, j, heavy, rooted)
                     if tightness > best:
                         best, first, second = tightness, i, j
-        # Massless bodies change no node, so each takes its turn without disturbing the others.
+        # Small bodies change no node yet, so each takes its turn without disturbing the others.
         for j in range(run.n_massive, run.n):
             own, host = best, NONE
             for i in range(run.n_massive if bodies[j].orbits == NONE else 0):
@@ -112,7 +128,11 @@ def find_groups(run: Record, bodies: np.ndarray, rooted: bool) -> None:
             swap = first > 0 and bodies[second].node_gm > OUTWEIGHED * bodies[first].node_gm
         if swap:
             first, second = second, first
+        _complete_node(run, bodies, second)
         join(bodies, first, second, rooted)
+    for i in range(run.n_massive):
+        if bodies[i].orbits == NONE:
+            _complete_node(run, bodies, i)
     name_groups(run, bodies)
 
 

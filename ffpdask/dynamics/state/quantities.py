@@ -14,6 +14,7 @@ from ffpdask.dynamics.mechanics.vectors import (
     dot,
     get,
     norm,
+    scale,
     sub,
 )
 from ffpdask.dynamics.state.records import NONE
@@ -29,7 +30,7 @@ def relative(bodies: np.ndarray, i: int, j: int) -> tuple[Vector, Vector]:
 
 @compiled
 def integrals(bodies: np.ndarray, n: int) -> tuple[float, Vector]:
-    """The energy and angular momentum of the first slots about their barycentre, times G."""
+    """The energy and angular momentum, times G, of the first slots, if every two interact."""
     total, kinetic, potential, spin = 0.0, 0.0, 0.0, ZERO
     for j in range(n):
         total += bodies[j].gm
@@ -44,7 +45,42 @@ def integrals(bodies: np.ndarray, n: int) -> tuple[float, Vector]:
 
 @compiled
 def energy(run: Record, bodies: np.ndarray) -> float:
-    return integrals(bodies, run.n_massive)[0]
+    """The energy about the barycentre, times G. No two small bodies have a potential."""
+    of_large = integrals(bodies, run.n_massive)[0]
+    return of_large + _energy_of_small(run, bodies) if has_small_masses(run, bodies) else of_large
+
+
+@compiled
+def _energy_of_small(run: Record, bodies: np.ndarray) -> float:
+    """What the small bodies add to the energy of the large ones about their own barycentre."""
+    total, momentum = 0.0, ZERO
+    for i in range(run.n_massive):
+        total += bodies[i].gm
+        momentum = combine(1.0, momentum, bodies[i].gm, get(bodies[i].v))
+    centre, momentum, added = scale(1.0 / total, momentum), ZERO, 0.0
+    for j in range(run.n_massive, run.n):
+        gm, v, depth = bodies[j].gm, sub(get(bodies[j].v), centre), 0.0
+        for i in range(run.n_massive if gm > 0.0 else 0):
+            depth += bodies[i].gm / norm(relative(bodies, i, j)[0])
+        total += gm
+        momentum = combine(1.0, momentum, gm, v)
+        added += gm * (0.5 * dot(v, v) - depth)
+    return added - 0.5 * dot(momentum, momentum) / total
+
+
+@compiled
+def has_small_masses(run: Record, bodies: np.ndarray) -> bool:
+    """Whether any small body that is still followed has mass."""
+    j = run.n_massive
+    while j < run.n and bodies[j].gm == 0.0:
+        j += 1
+    return j < run.n
+
+
+@compiled
+def n_partners(run: Record, slot: int) -> int:
+    """A body interacts with the slots below this one, apart from itself."""
+    return run.n if slot < run.n_massive else run.n_massive
 
 
 @compiled

@@ -52,11 +52,14 @@ class StartingOrbits:
             marked = wider
 
 
-def starting_orbits(mass: np.ndarray, x: np.ndarray, v: np.ndarray) -> StartingOrbits:
+def starting_orbits(
+    mass: np.ndarray, x: np.ndarray, v: np.ndarray, small: np.ndarray | bool = False
+) -> StartingOrbits:
     """The orbits of `find_groups`, with the first body at the root. A mass of NaN is absent."""
     found = np.full(mass.shape, np.array((NONE, np.nan, np.nan, np.nan), _ORBIT))
     state = (np.ascontiguousarray(array, float) for array in (G * mass, x, v))
-    _find(np.zeros(1, RUN), np.zeros(mass.shape[1], BODY), found, *state)
+    light = np.ascontiguousarray((mass == 0) | small)
+    _find(np.zeros(1, RUN), np.zeros(mass.shape[1], BODY), found, light, *state)
     orbit = elements(found["gm"], found["x"], found["v"])
     distance, radial = np.linalg.norm(found["x"], axis=-1), (found["x"] * found["v"]).sum(axis=-1)
     return StartingOrbits(
@@ -69,6 +72,7 @@ def _find(
     runs: np.ndarray,
     bodies: np.ndarray,
     found: np.ndarray,
+    small: np.ndarray,
     gm: np.ndarray,
     x: np.ndarray,
     v: np.ndarray,
@@ -76,12 +80,12 @@ def _find(
     run = runs[0]
     for row in range(len(found)):
         run.n = 0
-        for massive in (True, False):
+        for wanted in (False, True):
             run.n_massive = run.n
             for column in range(len(bodies)):
-                if gm[row, column] > 0.0 if massive else gm[row, column] == 0.0:
+                if gm[row, column] >= 0.0 and small[row, column] == wanted:
                     body = bodies[run.n]
-                    body.column, body.gm = column, gm[row, column]
+                    body.column, body.gm, body.small = column, gm[row, column], wanted
                     put(body.x, get(x[row, column]))
                     put(body.v, get(v[row, column]))
                     run.n += 1

@@ -5,7 +5,7 @@ from contextlib import nullcontext
 
 import numpy as np
 
-from ffpdask.dynamics.interface import MAX_MASSIVE
+from ffpdask.dynamics.interface import MAX_MASSIVE, MAX_SMALL
 from ffpdask.errors import InputError
 from ffpdask.reading.checks import at
 from ffpdask.study.initial_conditions.hierarchy import OUTRIGHT, RELATIVE, Body, Hierarchy
@@ -104,15 +104,20 @@ def _check_keys(hierarchy: Hierarchy, given: Given) -> None:
             f"{hierarchy.bodies[0].name} can be left with nothing to orbit it. Every run needs "
             "at least two bodies: start the count from 1."
         )
-    massive = 0
-    for k, body in enumerate(hierarchy.bodies):
-        if there[k] is not False:
-            _check_body(hierarchy, k, given, there)
-            massive += body.source("m", given)[1] != 0
-    if massive > MAX_MASSIVE:
+    bodies = {k: body for k, body in enumerate(hierarchy.bodies) if there[k] is not False}
+    large = sum(not b.group.small and b.source("m", given)[1] != 0 for b in bodies.values())
+    if len(bodies) - large > MAX_SMALL:
         raise InputError(
-            f"a system has at most {MAX_MASSIVE} bodies with mass, not {massive:,}. Give the "
-            "lightest m = 0, which makes them test particles."
+            f"a system has at most {MAX_SMALL:,} small or massless bodies, not "
+            f"{len(bodies) - large:,}. Use more seeds of fewer."
+        )
+    for k in bodies:
+        _check_body(hierarchy, k, given, there)
+    if large > MAX_MASSIVE:
+        raise InputError(
+            f"a system has at most {MAX_MASSIVE} bodies with mass, not {large:,}, besides the "
+            "small ones. Give the lightest small = true, so that they do not pull on each other, "
+            "or m = 0, which makes them test particles."
         )
 
 

@@ -37,7 +37,7 @@ def find_signs(configuration: Configuration, n: int) -> Iterator[Sign]:
         None if isinstance(configuration, SetupConfiguration) else configuration.orbits(range(n))
     )
     systems = meant.systems() if meant else configuration.systems(range(n))
-    real = starting_orbits(systems.mass, systems.x, systems.v)
+    real = starting_orbits(systems.mass, systems.x, systems.v, systems.small)
     touching, touched = _overlaps(systems)
     yield Sign("overlap", touching, touched)
     odd = touching | (real.unbound & ~systems.visitor)

@@ -2,6 +2,8 @@
 
 Arrays are on (body, run), in solar masses, au and years. Sums run over one column at a time, so
 that a run's bits depend neither on its batch nor on the massless bodies in it.
+
+A small body is part of its host's family, but of no centre except that of a large visitor.
 """
 
 from collections.abc import Iterable, Iterator
@@ -61,15 +63,21 @@ class Centres:
     def _heavy(self, columns: Iterable[int]) -> list[int]:
         return [k for k in columns if self._has_mass[k]]
 
+    def _central(self, tier: Tier, columns: Iterable[int]) -> list[int]:
+        """Those of some columns that can be part of a tier's centre."""
+        group, small = self._hierarchy.bodies[tier.members[0]].group, self._hierarchy.small
+        whole = group.visitor and not group.small
+        return [k for k in self._heavy(columns) if whole or not small[k]]
+
     def _outer(self, tier: Tier) -> Iterator[tuple[int, np.ndarray]]:
         """The columns of a tier's centre, each with where it counts, on (member, run)."""
         a = self._a[list(tier.members)]
-        yield from ((k, np.ones(a.shape, bool)) for k in self._heavy(tier.centre))
-        yield from ((k, self._a[k] < a) for k in self._heavy(tier.if_inside))
+        yield from ((k, np.ones(a.shape, bool)) for k in self._central(tier, tier.centre))
+        yield from ((k, self._a[k] < a) for k in self._central(tier, tier.if_inside))
 
     def _nested(self, tier: Tier) -> Iterator[tuple[int, np.ndarray]]:
         """The same for the tier's own members."""
-        for k in self._heavy(tier.members) if tier.nested else ():
+        for k in self._central(tier, tier.members) if tier.nested else ():
             yield k, self._beyond(tier, self._a[k], k)
 
     def _beyond(self, tier: Tier, a: np.ndarray, column: np.ndarray | int) -> np.ndarray:
@@ -98,7 +106,7 @@ class Centres:
         for k, counts in self._outer(tier):
             if k != tier.head:
                 state += _share(counts * self.family[k], inside) * local[k]
-        if tier.nested and (heavy := self._heavy(members)):
+        if tier.nested and (heavy := self._central(tier, members)):
             runs = np.arange(state.shape[1])
             for column in np.array(heavy)[np.argsort(self._a[heavy], axis=0, kind="stable")]:
                 beyond = self._beyond(tier, self._a[column, runs], column)

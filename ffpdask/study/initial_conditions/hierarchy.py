@@ -5,7 +5,7 @@ its barycentre, and it is that point which follows the body's orbit.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -31,6 +31,8 @@ class BodyTable:
         How many members the ``body`` axis has room for; 0 if the table has no ``count``.
     shared
         The keys that are drawn once for all its members.
+    small
+        Whether its bodies pull on and feel only the large ones.
     """
 
     name: str
@@ -38,6 +40,7 @@ class BodyTable:
     max_count: int = 0
     shared: tuple[str, ...] = ()
     visitor: bool = False
+    small: bool = field(default=False, repr=False)  # see `Configuration.key`
 
     @property
     def members(self) -> tuple[str, ...]:
@@ -48,6 +51,7 @@ class BodyTable:
         """The table that reads back as this group."""
         around = self.around[0] if len(self.around) == 1 else list(self.around)
         keys = {"around": around, "max_count": self.max_count, "shared": list(self.shared)}
+        keys["small"] = self.small
         return {"name": self.name} | {key: value for key, value in keys.items() if value}
 
 
@@ -179,6 +183,11 @@ class Hierarchy:
             for k in range(len(self.bodies))
         )
 
+    @cached_property
+    def small(self) -> tuple[bool, ...]:
+        """For each column, whether it is marked as small."""
+        return tuple(body.group.small for body in self.bodies)
+
     def source(self, k: int, kind: str, given: Mapping[str, Value]) -> tuple[str, Value | None]:
         """`Body.source` for a column. The paper's planet is placed by ``a_ratio``."""
         if self.short and (k, kind) == (2, "a"):
@@ -260,6 +269,11 @@ def _common_head(named: Sequence[int], bodies: Sequence[Body]) -> int:
 def _check_centre(
     group: BodyTable, named: Sequence[int], parent: int, bodies: Sequence[Body]
 ) -> None:
+    if small := [bodies[k].group.name for k in named if bodies[k].group.small]:
+        raise InputError(
+            f"around: {small[0]} is small, and nothing can orbit a small body. Drop small = true "
+            "from its table, or leave it out of around."
+        )
     if group.visitor and parent != 0:
         raise InputError(
             "a visitor's hyperbola is about the barycentre of the whole system. Drop around."

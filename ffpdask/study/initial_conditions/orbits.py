@@ -266,4 +266,5 @@ class Orbits:
         host = np.where(np.isnan(values["a"]), -1, centres.host)
         mass = np.where(self.present, self.mass, np.nan)
         arrays = mass.T, np.nan_to_num(self.radius).T, state[..., :3], state[..., 3:]
-        return Systems(*map(np.ascontiguousarray, (*arrays, values["a"].T, host.T, visiting.T)))
+        rest = values["a"].T, host.T, visiting.T, np.array(self.hierarchy.small)
+        return Systems(*map(np.ascontiguousarray, (*arrays, *rest)))

@@ -32,7 +32,7 @@ from ffpdask.study.syntax.system_table import (
 )
 from ffpdask.variables import VARIABLES
 
-_KEYS = ("name", "around", "count", "max_count", "shared", *KINDS)
+_KEYS = ("name", "around", "count", "max_count", "shared", "small", *KINDS)
 _OTHER_KEYS = LONG_KEYS | {
     **dict.fromkeys(("host", "primary", "parent", "orbits", "about"), "around"),
     **dict.fromkeys(("vinf", "v_infinity"), "v_inf"),
@@ -75,12 +75,19 @@ def read_bodies(given: object) -> tuple[list[BodyTable], dict[str, dict[str, Any
             )
         with at(f"[[body]] {name}"):
             keys = _read_keys(table, name)
+            with at("small"):
+                small = read_flag(keys.pop("small", False))
+            if number == 1 and small:
+                raise InputError(
+                    "the first body cannot be small, since the others must feel it. List the star "
+                    "first, and mark only the planetesimals."
+                )
             if number == 1 and (extra := [key for key in keys if key not in ("name", "m", "r")]):
                 raise InputError(
                     f"the first body is one body with no orbit, so it takes no {extra[0]}. List "
                     "the star first, and give the orbit to what goes round it."
                 )
-            groups.append(_group(name, keys, names))
+            groups.append(replace(_group(name, keys, names), small=small))
             numbers[name] = dict(_numbers(name, keys))
     return groups, numbers
 

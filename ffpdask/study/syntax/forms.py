@@ -38,14 +38,15 @@ def _empty(given: Any) -> bool:
 
 
 def _of_the_paper(table: Table) -> Table:
-    planets = read_planets(table.get("planet", ()))
+    planets, small = read_planets(table.get("planet", ()))
     fields = fields_with(planets)
     defaults = {name: info.default for name, info in fields.items() if info.default is not None}
     system = read_system(defaults, fields) | _read_base(table, "planet", planets, fields)
     typed = _as_typed(table, planets, fields)
     scans = _read_scans(table, with_usual_units(fields, typed), system)
     warn_of_radii(typed, system, fields)
-    return table | {"planet": tuple(planets), "system": _in_order(system, fields), "scan": scans}
+    names = {"planet": tuple(planets), "small_planets": small}
+    return table | names | {"system": _in_order(system, fields), "scan": scans}
 
 
 def _of_bodies(table: Table) -> Table:
@@ -84,7 +85,7 @@ def _with_members(
         name = f"count_{group.name}"
         words = elsewhere | {field.lower() for field in numbers[group.name]}
         if name.lower() in words:
-            pattern = re.compile(rf"\w+_{group.name.lower()}([1-9]\d{{0,3}})")
+            pattern = re.compile(rf"\w+_{group.name.lower()}([1-9]\d{{0,4}})")
             named = (int(match[1]) for word in words if (match := pattern.fullmatch(word)))
             room[group.name] = min(max(named, default=1), MAX_BODIES)
     return body_tables.with_room(groups, room)

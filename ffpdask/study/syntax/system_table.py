@@ -12,6 +12,7 @@ from ffpdask.reading.checks import (
     is_list,
     known_as,
     plain,
+    read_flag,
     read_table,
     shown,
     stored_names,
@@ -115,15 +116,19 @@ def _could_be_misread(value: Value, info: FieldInfo) -> bool:
     return info.kind == "r" or (info.units == "deg" and any(map(looks_like_radians, ends)))  # type: ignore[arg-type]
 
 
-def read_planets(given: object) -> dict[str, dict[str, Any]]:
-    """Each further planet's name, in alphabetical order, with its unread fields by full name."""
+def read_planets(given: object) -> tuple[dict[str, dict[str, Any]], tuple[str, ...]]:
+    """Each further planet's unread fields by full name, and which planets are small.
+
+    The planets are in alphabetical order.
+    """
     tables: Any = given if is_list(given) else [given]
     if len(tables) > MAX_BODIES - 3:
         raise InputError(
-            f"[[planet]]: a system has at most {MAX_BODIES} bodies, so at most {MAX_BODIES - 3} "
-            f"further planets, not {len(tables)}."
+            f"[[planet]]: a system has at most {MAX_BODIES:,} bodies, so at most "
+            f"{MAX_BODIES - 3:,} further planets, not {len(tables):,}."
         )
     planets: dict[str, dict[str, Any]] = {}
+    small = []
     tables = [{"name": raw} if isinstance(raw, str) else raw for raw in tables]
     for number, (table, name) in enumerate(zip(tables, names_in(tables, "planet"), strict=True), 1):
         with at(f"[[planet]] {number}"):
@@ -133,9 +138,13 @@ def read_planets(given: object) -> dict[str, dict[str, Any]]:
                 raise InputError(f"another planet is already named {name!r}. Rename one.")
             aliases = LONG_KEYS | {plain(f"{kind}_{name}"): kind for kind in PLANET_KINDS}
             advice = MISPLACED | _ONLY_FOR_BODIES | {"a_ratio": 'Write a = "1.5 a_giant".'}
-            keys = read_table(table, ("name", *PLANET_KINDS), aliases=aliases, hints=advice)
+            keys = read_table(
+                table, ("name", "small", *PLANET_KINDS), aliases=aliases, hints=advice
+            )
+            with at("small"):
+                small += [name] * read_flag(keys.pop("small", False))
             planets[name] = {f"{kind}_{name}": keys[kind] for kind in keys if kind != "name"}
-    return dict(sorted(planets.items()))
+    return dict(sorted(planets.items())), tuple(sorted(small))
 
 
 def names_in(tables: Sequence[object], key: str) -> list[str]:

@@ -320,7 +320,7 @@ def test_a_study_of_bodies_survives_json_toml_and_pickle(tmp_path):
 @pytest.mark.parametrize(
     ("bodies", "message"),
     [
-        ([], "from 2 to 1,024 bodies"),
+        ([], "from 2 to 10,064 bodies"),
         ([body("b", 1, a=1)], "[[body]] b: m_b: 1 needs its unit"),
         ([body("b", "uniform(1, 2)", a=1)], "needs its unit"),
         ([{"name": "b", "a": 1}], "m_b has no value. Give m in its [[body]]"),
@@ -337,7 +337,7 @@ def test_a_study_of_bodies_survives_json_toml_and_pickle(tmp_path):
         ([CHAIN | {"count": "uniform(2.2, 2.8)"}], "no finite chance"),
         ([CHAIN | {"max_count": 3}], "count reaches 4"),
         ([CHAIN | {"count": 64, "spacing": 1}], "at most 64 bodies with mass, not 65"),
-        ([body(n, 0, count=600, a=1) for n in "bc"], "at most 1,024 bodies, not 1,201"),
+        ([body(n, 0, count=6000, a=1) for n in "bc"], "at most 10,064 bodies, not 12,001"),
         ([CHAIN | {"count": 10**9}], "out of range"),
         ([CHAIN, body("p2", a=1)], "already named 'p2'"),
         ([CHAIN, body("p", a=1)], "already named 'p'"),
