@@ -107,13 +107,23 @@ def initial_simulation(
     It is in the barycentric frame, in au, Julian years and solar masses. Its particles are the
     study's bodies in order, less any that are absent from this run. In a ``[system]`` study those
     are the star, the giant, the planet, then any further planets.
+
+    If any body is small, the large ones come first, ``N_active`` counts them and
+    ``testparticle_type`` is 1. Each particle then has its body's name.
     """
     from ffpdask.dynamics.engines.ias15 import to_simulation
 
     configuration, _ = _find(store, parameter, value, seed)
     system = configuration.systems([seed])
-    present = np.isfinite(system.mass)
-    return to_simulation(*(a[present] for a in (system.mass, system.radius, system.x, system.v)))
+    columns, large = np.flatnonzero(np.isfinite(system.mass[0])), system.large[0]
+    if any_small := system.small[0, columns].any():
+        columns = columns[np.argsort(~large[columns], kind="stable")]
+    sim = to_simulation(*(a[0, columns] for a in (system.mass, system.radius, system.x, system.v)))
+    if any_small:
+        sim.N_active, sim.testparticle_type = int(large.sum()), 1
+        for particle, column in zip(sim.particles, columns, strict=True):
+            particle.name = configuration.hierarchy.bodies[column].name
+    return sim
 
 
 def _find(

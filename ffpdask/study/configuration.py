@@ -2,7 +2,7 @@
 
 import hashlib
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
@@ -15,7 +15,7 @@ from ffpdask.study.checks.refusals import counts_of, presence
 from ffpdask.study.initial_conditions.hierarchy import RELATIVE, Hierarchy
 from ffpdask.study.initial_conditions.orbits import Orbits
 from ffpdask.study.priors.families import Prior
-from ffpdask.study.priors.random_numbers import as_seeds, portable, quantiles
+from ffpdask.study.priors.random_numbers import as_seeds, portable, quantiles_of_each
 from ffpdask.study.syntax.system_table import Value
 from ffpdask.study.values import Follows, Multiple, default_radius
 
@@ -92,8 +92,7 @@ class Configuration:
 
     def _of_no_body(self, name: str, kind: str, value: Value | None) -> Field:
         if isinstance(value, Prior):
-            group = name.removeprefix(f"{kind}_")
-            once = any(g.name == group and kind in g.shared for g in self.hierarchy.groups)
+            once = name in self.hierarchy.shared
             return value if once or kind in ("count", "a_ratio", "") else math.nan
         return value if isinstance(value, float) else math.nan
 
@@ -192,15 +191,16 @@ class Configuration:
         return self.orbits(seeds).systems()
 
 
-def drawn(seeds: np.ndarray, name: str, kind: str, prior: Prior) -> np.ndarray:
-    """A prior's value for each seed, which depends on the seed and the field's name alone."""
-    share = quantiles(seeds, name)
+def drawn(seeds: np.ndarray, names: Sequence[str], kind: str, prior: Prior) -> np.ndarray:
+    """A prior's values on (field, seed). Each depends on the seed and the field's name alone."""
+    share = quantiles_of_each(seeds, names)
     if kind == "count":
         whole = counts_of(prior)
         below = np.cumsum(prior.pdf(whole))
         return whole[np.searchsorted(below[:-1] / below[-1], share)]
     low, high = prior.support
-    return np.clip(portable(prior.ppf(share)), low, min(high, _BELOW_ONE) if kind == "e" else high)
+    values = portable(prior.ppf(share.ravel())).reshape(share.shape)
+    return np.clip(values, low, min(high, _BELOW_ONE) if kind == "e" else high)
 
 
 def _start(orbits: Orbits) -> Arrays:

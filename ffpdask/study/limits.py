@@ -9,6 +9,9 @@ MAX_CELLS = 10**6
 MAX_YEARS = 1e11
 MAX_STUDY_BYTES = 10 * 2**20
 
+MAX_PLANETS = 1021
+"""``[[planet]]`` tables, each of which has arrays of its own in a store."""
+
 MAX_LISTED_COUNT = 32
 MAX_LISTED_BODIES = 64
 """Members of a larger count, and bodies after so many, have no arrays of their own in a store."""

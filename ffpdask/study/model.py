@@ -195,9 +195,8 @@ class Study(BaseModel):
         if not self.setup:
             check_all(self._hierarchy, self.system, scans)
         elif self.setup.function:
-            stated = [group.name for group in self.body]
             configurations = cast(list[SetupConfiguration], self.configurations())
-            names, assumed = try_function(configurations, self.seeds, stated)
+            names, assumed = try_function(configurations, self.seeds, self.body)
             vars(self).update(body=names, setup=replace(self.setup, assumptions=assumed))
         with at("visitors"):
             check_visitors(self.visitors or (), self.bodies)

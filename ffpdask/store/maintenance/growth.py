@@ -62,8 +62,10 @@ def _study_differences(old: Study, new: Study) -> Iterator[str]:
         if listed(old.bodies) == listed(new.bodies):
             yield "the bodies have other names in the store than in the study"
         return
-    for was, now in zip(before.get("body", ()), after.get("body", ()), strict=False):
-        yield from _differences(f"body {was['name']}: ", was, now)
+    for key in ("body", "planet"):
+        for was, now in zip(before.get(key, ()), after.get(key, ()), strict=False):
+            large = {"small": False}
+            yield from _differences(f"{key} {was['name']}: ", large | was, large | now)
     prefix = "[system] " if old.settings.roster.short else ""
     yield from _differences(prefix, before.get("system", {}), after.get("system", {}))
 

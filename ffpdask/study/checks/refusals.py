@@ -1,10 +1,11 @@
 """Whether a configuration's numbers make a system, for every seed."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import nullcontext
 
 import numpy as np
 
+from ffpdask.constants import M_JUPITER
 from ffpdask.dynamics.interface import MAX_MASSIVE, MAX_SMALL
 from ffpdask.errors import InputError
 from ffpdask.reading.checks import at
@@ -14,6 +15,7 @@ from ffpdask.study.priors.families import Prior
 from ffpdask.study.syntax.scan_tables import Scan
 from ffpdask.study.syntax.system_table import Value
 from ffpdask.study.values import ABSENT, HILL_RADIUS, Absent, Multiple
+from ffpdask.variables import STAR_MASS
 
 Given = Mapping[str, Value]
 _Case = tuple[str, Given]
@@ -78,6 +80,8 @@ def check_all(hierarchy: Hierarchy, base: Given, scans: Iterable[Scan]) -> None:
                 sizes = (f for f in changes.items() if f[0].startswith(("m_", "spacing_")))
                 spaced.setdefault((shape, *sizes), (place, changes))
     tried = [(_check_keys, case) for case in shapes.values()]
+    if any(hierarchy.small):
+        _check_small(hierarchy, [base, *(own for _, own in spaced.values())])
     if not hierarchy.short:
         cases = list(spaced.values())
         stride = len(cases) * len(hierarchy.bodies) // _MOST_TRIED + 1
@@ -85,6 +89,20 @@ def check_all(hierarchy: Hierarchy, base: Given, scans: Iterable[Scan]) -> None:
     for check, (place, own) in tried:
         with at(place) if place and len(spaced) > 1 else nullcontext():
             check(hierarchy, {**base, **own})
+
+
+def _check_small(hierarchy: Hierarchy, tables: Iterable[Given]) -> None:
+    """Refuse a star among the small bodies. A prior is judged by its median."""
+    small = (body for body in hierarchy.bodies if body.group.small)
+    fields = {f"m_{name}" for body in small for name in (body.name, body.group.name)}
+    for table in tables:
+        for name in sorted(table.keys() & fields):
+            mass = value.ppf(0.5) if isinstance(value := table[name], Prior) else value
+            if isinstance(mass, float) and mass * M_JUPITER >= STAR_MASS * (1 - 1e-9):
+                raise InputError(
+                    f"{name[2:]} is small, but at {mass * M_JUPITER:.3g} Msun it is a star, which "
+                    "every body must feel. Drop small = true, or check the unit of its mass."
+                )
 
 
 def _shape(name: str, value: Value) -> tuple[str, object]:
@@ -137,12 +155,11 @@ def _check_body(hierarchy: Hierarchy, k: int, given: Given, there: list[bool | N
         _needed(
             {}, f"a_{body.group.name}", "a" if hierarchy.short else "a, period or spacing", table
         )
-    earlier = [j for j in range(1, k) if there[j]] if kind in RELATIVE and body.number < 2 else None
-    if earlier is not None and not any(
-        hierarchy.bodies[j].parent == body.parent
-        and not hierarchy.visiting[j] > hierarchy.visiting[k]
-        for j in earlier
-    ):
+    siblings = (
+        j for j in range(k - 1, 0, -1) if there[j] and hierarchy.bodies[j].parent == body.parent
+    )
+    follows = kind in RELATIVE and body.number < 2
+    if follows and all(hierarchy.visiting[j] > hierarchy.visiting[k] for j in siblings):
         raise InputError(
             f"{kind} places {body.name} from the body before it about the same host, but there "
             f"is not always one. Give {body.group.name} an a or a period too."
@@ -206,8 +223,10 @@ def _check_spacing(hierarchy: Hierarchy, given: Given) -> None:
         if body.group.max_count or hierarchy.placed_by(k, given) == "spacing"
     }
 
-    def extreme(name: str, kind: str, prior: Prior) -> np.ndarray:
+    lightest = hosts - spaced
+
+    def extreme(names: Sequence[str], kind: str, prior: Prior) -> np.ndarray:
         ends = counts_of(prior)[[0, -1]] if kind == "count" else prior.support
-        return np.array([ends[0] if name in hosts - spaced else ends[1]], float)
+        return np.array([[ends[0] if name in lightest else ends[1]] for name in names], float)
 
     Orbits(hierarchy, given, 1, extreme)

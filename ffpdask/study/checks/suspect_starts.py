@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ffpdask.constants import G
+from ffpdask.constants import M_EARTH, G
 from ffpdask.dynamics import starting_orbits
 from ffpdask.dynamics.interface import Systems
 from ffpdask.study.configuration import Configuration
@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     from ffpdask.dynamics.state.starting_orbits import StartingOrbits
 
 _TIDE, _SHIFT = 1e-3, 0.01
+_OF_A_PLANET, _OF_THE_STAR = 0.1, 1e-5
+"""A small body is too heavy above either share, of the lightest planet or of the first body."""
 
 
 @dataclass(frozen=True)
@@ -45,6 +47,7 @@ def find_signs(configuration: Configuration, n: int) -> Iterator[Sign]:
         guessed = infer_visitors(systems.mass, real)[1] & systems.visitor
         yield Sign("visitor", guessed)
     yield Sign("unbound", odd & ~touching)
+    yield from _not_so_small(systems, real)
     yield from _missing_physics(systems, real, configuration.settings.t_max)
     surface = np.take_along_axis(systems.radius, real.host, 1) + systems.radius
     yield Sign("grazing", _usually(~odd & (real.q < surface)), real.host)
@@ -64,15 +67,31 @@ def _usually(found: np.ndarray) -> np.ndarray:
 
 
 def _overlaps(systems: Systems) -> tuple[np.ndarray, np.ndarray]:
-    """Whether each body touches another with mass, and which. A pair is marked once."""
+    """Whether each body touches a large one, and which. A pair is marked once."""
     found, other = np.zeros(systems.mass.shape, bool), np.zeros(systems.mass.shape, int)
-    columns = np.arange(systems.mass.shape[1])
-    for k in np.flatnonzero((systems.mass > 0).any(axis=0)):
+    columns, large = np.arange(systems.mass.shape[1]), systems.large
+    for k in np.flatnonzero(large.any(axis=0)):
         distance = np.linalg.norm(systems.x - systems.x[:, k, None], axis=-1)
         touch = (distance <= systems.radius + systems.radius[:, k, None]) & ~np.isnan(systems.mass)
-        touch &= (systems.mass[:, k, None] > 0) & ((columns > k) | (systems.mass == 0))
+        touch &= large[:, k, None] & ((columns > k) | ~large)
         found, other = found | touch, np.where(touch, k, other)
     return found, other
+
+
+def _not_so_small(systems: Systems, real: "StartingOrbits") -> Iterator[Sign]:
+    """Where the pull of small bodies on each other, which is left out, is not slight."""
+    mass, large = np.nan_to_num(systems.mass), systems.large
+    several = (~np.isnan(systems.mass) & ~large).sum(axis=1, keepdims=True) > 1
+    small = np.where(several & ~large, mass, 0)
+    # A moon is no measure of what matters among the planets.
+    planets = large & ~systems.visitor & (real.host == 0)
+    lightest = np.where(planets, mass, np.inf).min(axis=1, keepdims=True)
+    heavy = small > np.minimum(_OF_A_PLANET * lightest, _OF_THE_STAR * mass[:, :1])
+    yield Sign("heavy", heavy, size=small / M_EARTH)
+    total = np.broadcast_to(small.sum(axis=1, keepdims=True), mass.shape)
+    outweighs = total > (mass * planets).sum(axis=1, keepdims=True)
+    disc = (small > 0) & outweighs & ~heavy.any(axis=1, keepdims=True)
+    yield Sign("disc", disc, size=total / M_EARTH)
 
 
 def _visits(systems: Systems, real: "StartingOrbits", t_max: float) -> Iterator[Sign]:
@@ -102,7 +121,7 @@ def _missing_physics(systems: Systems, real: "StartingOrbits", t_max: float) -> 
     a = np.where(as_meant & ~systems.visitor & (real.e < 1), real.a, np.nan)
     # The other bodies' secular precession of each orbit: from those of its host, or its host's own.
     rival = np.zeros(a.shape)
-    for k in np.flatnonzero((own > 0).any(axis=0))[1:]:
+    for k in np.flatnonzero(systems.large.any(axis=0))[1:]:
         alpha = a / a[:, k, None]
         alpha = np.minimum(alpha, 1 / alpha)
         share = own[:, k, None] / mass * alpha ** np.where(a < a[:, k, None], 3, 2)
@@ -138,16 +157,23 @@ def _unlike_the_tables(meant: Orbits, real: "StartingOrbits", odd: np.ndarray) -
     changed = (abs(real.e - e.T) > 0.1) | (abs(a.T / real.a - 1) > 0.25)
     astray = _usually(changed & ~loose & ~odd)
     yield Sign("astray", astray)
+    large = (meant.mass > 0) & ~np.array(meant.hierarchy.small)[:, None]
     if meant.hierarchy.jacobi:
         own = np.array([body.parent == 0 and not body.group.visitor for body in bodies])[:, None]
-        widest = np.where(own & (meant.mass > 0), np.nan_to_num(a), 0)
+        widest = np.where(own & large, np.nan_to_num(a), 0)
         # Members of one count are nested by their axes, so only earlier tables matter.
         starts = [k - max(body.number - 1, 0) for k, body in enumerate(bodies)]
-        outer = np.array([widest[: max(start, 1)].argmax(axis=0) for start in starts])
+        outer = _running_argmax(widest)[np.maximum(starts, 1) - 1]
         free = own & np.array([not body.named for body in bodies])[:, None]
         shift = abs(real.e - e.T)
         inside = (free & (a < 0.5 * np.take_along_axis(widest, outer, 0))).T & (shift > _SHIFT)
         yield Sign("inside", inside & ~astray & ~odd, outer.T, shift)
     follows = np.array([body.number > 1 for body in bodies])[:, None]
-    same = (follows & (a == np.roll(a, 1, axis=0)) & (meant.mass > 0)).T
+    same = (follows & (a == np.roll(a, 1, axis=0)) & large).T
     yield Sign("one orbit", same | np.roll(same, -1, axis=1))
+
+
+def _running_argmax(values: np.ndarray) -> np.ndarray:
+    """For each row, the first of the rows up to it that hold the greatest value."""
+    rises = np.diff(np.maximum.accumulate(values), axis=0, prepend=-np.inf) > 0
+    return np.maximum.accumulate(rises * np.arange(len(values))[:, None])

@@ -11,7 +11,7 @@ from ffpdask.study.configuration import Configuration
 from ffpdask.study.rebound.setup_function import SetupConfiguration
 
 _WORK = 3e6
-"""Runs × bodies × (bodies with mass)² that are looked at: about half a second."""
+"""Runs × bodies × (large bodies)² that are looked at: about half a second."""
 _MOST_CONFIGURATIONS, _MOST_SEEDS, _MOST_CALLS, _FEWEST_SEEDS = 150, 2000, 300, 4
 
 _SAYS = {
@@ -42,6 +42,16 @@ _SAYS = {
     "one orbit": (
         "{who} on one orbit{where}, since their count has one a and no spacing. Give spacing, "
         "period_ratio, or a prior for a."
+    ),
+    "heavy": (
+        "{who} small, but with up to {most:.3g} Earth masses{where}. That is not much lighter than "
+        "a planet, and the other small and massless bodies will not feel it. Make it large, or "
+        "share the mass among more bodies."
+    ),
+    "disc": (
+        "{who} small, but with up to {most:.3g} Earth masses in all{where}, which is more than the "
+        "large planets have. Their pull on each other, which is left out, can then decide how "
+        "their orbits turn and are stirred."
     ),
     "late": (
         "{who} so far out that closest approach comes at up to {most:.3g} years, over half of "
@@ -82,12 +92,12 @@ class _Finding:
 def start_warnings(configurations: Sequence[Configuration], seeds: int) -> list[str]:
     """A sentence for each kind of suspect start among the first seeds of some configurations."""
     first = configurations[0]
-    mass = first.systems([0]).mass[0]
-    cost = len(mass) * max(int(np.count_nonzero(mass)), 3) ** 2
+    large = first.systems([0]).large[0]
+    cost = len(large) * max(int(large.sum()), 3) ** 2
     runs = _WORK / cost
     if isinstance(first, SetupConfiguration):
         runs = min(runs, _MOST_CALLS)
-    n = int(np.clip(min(runs / _FEWEST_SEEDS, 3000 / len(mass)), 2, _MOST_CONFIGURATIONS))
+    n = int(np.clip(min(runs / _FEWEST_SEEDS, 3000 / len(large)), 2, _MOST_CONFIGURATIONS))
     chosen = np.unique(np.linspace(0, len(configurations) - 1, n).round().astype(int))
     each = min(int(np.clip(runs / len(chosen), 2, _MOST_SEEDS)), seeds)
     findings: dict[str, _Finding] = {}

@@ -42,7 +42,8 @@ class Centres:
             self.family[hierarchy.bodies[k].parent] += self.family[k]
         self._has_mass = self.family.max(axis=1, initial=0) > 0
         self.inside, self.host = np.zeros_like(mass), np.full(mass.shape, -1)
-        for tier in hierarchy.tiers:
+        self._tiers = hierarchy.tiers(np.flatnonzero(self._has_mass).tolist())
+        for tier in self._tiers:
             members = list(tier.members)
             inside, heaviest = np.zeros((2, len(members), mass.shape[1]))
             host = np.full(inside.shape, tier.head)
@@ -63,21 +64,18 @@ class Centres:
     def _heavy(self, columns: Iterable[int]) -> list[int]:
         return [k for k in columns if self._has_mass[k]]
 
-    def _central(self, tier: Tier, columns: Iterable[int]) -> list[int]:
-        """Those of some columns that can be part of a tier's centre."""
-        group, small = self._hierarchy.bodies[tier.members[0]].group, self._hierarchy.small
-        whole = group.visitor and not group.small
-        return [k for k in self._heavy(columns) if whole or not small[k]]
+    def _large(self, columns: Iterable[int]) -> list[int]:
+        return [k for k in self._heavy(columns) if not self._hierarchy.small[k]]
 
     def _outer(self, tier: Tier) -> Iterator[tuple[int, np.ndarray]]:
         """The columns of a tier's centre, each with where it counts, on (member, run)."""
         a = self._a[list(tier.members)]
-        yield from ((k, np.ones(a.shape, bool)) for k in self._central(tier, tier.centre))
-        yield from ((k, self._a[k] < a) for k in self._central(tier, tier.if_inside))
+        yield from ((k, np.ones(a.shape, bool)) for k in self._heavy(tier.centre))
+        yield from ((k, self._a[k] < a) for k in tier.if_inside)
 
     def _nested(self, tier: Tier) -> Iterator[tuple[int, np.ndarray]]:
         """The same for the tier's own members."""
-        for k in self._central(tier, tier.members) if tier.nested else ():
+        for k in self._large(tier.members) if tier.nested else ():
             yield k, self._beyond(tier, self._a[k], k)
 
     def _beyond(self, tier: Tier, a: np.ndarray, column: np.ndarray | int) -> np.ndarray:
@@ -88,7 +86,7 @@ class Centres:
     def place(self, orbits: np.ndarray) -> np.ndarray:
         """States on (body, run, 6) with the first body at rest, from those about the centres."""
         local = np.zeros_like(orbits)  # of each family's barycentre, from its parent
-        for tier in self._hierarchy.tiers:
+        for tier in self._tiers:
             local[list(tier.members)] = self._place_tier(tier, orbits, local)
         bodies = self._hierarchy.bodies
         state = local.copy()
@@ -106,7 +104,7 @@ class Centres:
         for k, counts in self._outer(tier):
             if k != tier.head:
                 state += _share(counts * self.family[k], inside) * local[k]
-        if tier.nested and (heavy := self._central(tier, members)):
+        if tier.nested and (heavy := self._large(members)):
             runs = np.arange(state.shape[1])
             for column in np.array(heavy)[np.argsort(self._a[heavy], axis=0, kind="stable")]:
                 beyond = self._beyond(tier, self._a[column, runs], column)

@@ -188,6 +188,11 @@ class Hierarchy:
         """For each column, whether it is marked as small."""
         return tuple(body.group.small for body in self.bodies)
 
+    @cached_property
+    def shared(self) -> frozenset[str]:
+        """The fields that are drawn once for all the members of a count."""
+        return frozenset(f"{kind}_{group.name}" for group in self.groups for kind in group.shared)
+
     def source(self, k: int, kind: str, given: Mapping[str, Value]) -> tuple[str, Value | None]:
         """`Body.source` for a column. The paper's planet is placed by ``a_ratio``."""
         if self.short and (k, kind) == (2, "a"):
@@ -198,18 +203,35 @@ class Hierarchy:
         """`Body.placed_by` for a column."""
         return "a" if self.short and k == 2 else self.bodies[k].placed_by(given)
 
+    def tiers(self, with_mass: Sequence[int]) -> list[Tier]:
+        """Every body but the first, each after those that its centre depends on.
+
+        Centres leave out the columns that are not ``with_mass``, and the small bodies, except that
+        a large visitor passes the barycentre of them all.
+        """
+        residents = [k for k in with_mass if k > 0 and not self.bodies[k].group.visitor]
+        large = [k for k in residents if not self.small[k]]
+        tiers = []
+        for members, centre in self._centres.items():
+            group = self.bodies[members[0]].group
+            among = residents if group.visitor and not group.small else large
+            tiers.append(self._with_insiders(self._tier(members, centre, among), large))
+        return sorted(tiers, key=lambda tier: self._order[tier.members[0]])
+
     @cached_property
-    def tiers(self) -> tuple[Tier, ...]:
-        """Every body but the first, each after those that its centre depends on."""
+    def _centres(self) -> dict[tuple[int, ...], tuple[int, ...]]:
+        """Each tier's members, and the centre that they name."""
         runs = [tuple(self.column[name] for name in group.members) for group in self.groups[1:]]
         if self.short:
             runs = [tuple(range(1, len(self.bodies)))]
-        # A tier with a centre of its own comes straight after the last body of that centre.
+        return {run: tuple(sorted(set(self._families(self.bodies[run[0]])))) for run in runs}
+
+    @cached_property
+    def _order(self) -> dict[int, tuple[int, int]]:
+        """A tier with a centre of its own comes straight after the last body of that centre."""
         order: dict[int, tuple[int, int]] = {}
-        tiers = []
-        for members in runs:
+        for members, centre in self._centres.items():
             body = self.bodies[members[0]]
-            centre = tuple(sorted(set(self._families(body))))
             if body.group.visitor:
                 place = len(self.bodies)
             elif centre:
@@ -217,9 +239,7 @@ class Hierarchy:
             else:
                 place = members[0]
             order |= dict.fromkeys(members, (place, members[0]))
-            tiers.append(self._tier(members, centre))
-        tiers.sort(key=lambda tier: order[tier.members[0]])
-        return tuple(self._with_insiders(tier, order) for tier in tiers)
+        return order
 
     def _families(self, body: Body) -> Iterator[int]:
         """What ``around`` names, as the head itself or as whole families within the head's."""
@@ -227,28 +247,28 @@ class Hierarchy:
             line = _line(k, self.bodies)
             yield line[max(line.index(body.parent) - 1, 0)]
 
-    def _residents(self, head: int, stop: int) -> tuple[int, ...]:
-        return tuple(
-            k for k, b in enumerate(self.bodies[:stop]) if b.parent == head and not b.group.visitor
-        )
-
-    def _tier(self, members: tuple[int, ...], centre: tuple[int, ...]) -> Tier:
+    def _tier(
+        self, members: tuple[int, ...], centre: tuple[int, ...], among: Sequence[int]
+    ) -> Tier:
         body = self.bodies[members[0]]
+        of_the_first = [k for k in among if self.bodies[k].parent == 0]
         if body.group.visitor:
-            return Tier(members, 0, (0, *self._residents(0, len(self.bodies))))
+            return Tier(members, 0, (0, *of_the_first))
         if centre or not self.jacobi:
             return Tier(members, body.parent, centre or (0,))
-        return Tier(members, 0, (0, *self._residents(0, members[0])), nested=True)
+        return Tier(members, 0, (0, *(k for k in of_the_first if k < members[0])), nested=True)
 
-    def _with_insiders(self, tier: Tier, order: Mapping[int, tuple[int, int]]) -> Tier:
+    def _with_insiders(self, tier: Tier, among: Sequence[int]) -> Tier:
         """Add the satellites of the centre's bodies, wherever in the list they are."""
         if not tier.nested and (len(tier.centre) == 1 or tier.head not in tier.centre):
             return tier
+        centre = set(tier.centre)
         extra = tuple(
             k
-            for k in self._residents(tier.head, len(self.bodies))
-            if k not in tier.centre
-            and order[k] < order[tier.members[0]]
+            for k in among
+            if self.bodies[k].parent == tier.head
+            and k not in centre
+            and self._order[k] < self._order[tier.members[0]]
             and (tier.nested or self.bodies[k].named == (tier.head,))
         )
         return Tier(tier.members, tier.head, tier.centre, extra, tier.nested)

@@ -1,6 +1,6 @@
 """Every body's mass and orbit, seed by seed: drawn, spaced out, and turned into states."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -17,8 +17,8 @@ from ffpdask.study.priors.random_numbers import portable
 from ffpdask.study.syntax.system_table import Value
 from ffpdask.study.values import HILL_RADIUS, Multiple, default_radius
 
-Pick = Callable[[str, str, Prior], np.ndarray]
-"""Gives a prior's value in each run, from the field's name and kind."""
+Pick = Callable[[Sequence[str], str, Prior], np.ndarray]
+"""Gives a prior's values on (field, run), from the fields' names and their kind."""
 
 CENTRAL_SHARE = 1 / 25
 """An inner companion with this share of the first body's mass adds to the M of Hill radii."""
@@ -66,15 +66,24 @@ class Orbits:
     def value(self, name: str, kind: str, value: object) -> np.ndarray:
         """A number or a prior in each run; NaN for anything else."""
         if isinstance(value, Prior):
-            return self._pick(name, kind, value)
+            return self._pick([name], kind, value)[0]
         return np.full(self._shape[1], value if isinstance(value, float) else np.nan)
 
     def _drawn(self, kind: str) -> np.ndarray:
         values = np.full(self._shape, np.nan)
+        places = kind in ("a", "period", *RELATIVE)
+        # The members of a count share a prior, which is many times faster to call once for all.
+        by_prior: dict[int, tuple[Prior, dict[int, str]]] = {}
         for k, placed_by in enumerate(self._placed_by):
+            if places and kind != placed_by:
+                continue
             name, value = self.hierarchy.source(k, kind, self._given)
-            if value is not None and (kind == placed_by or kind not in ("a", "period", *RELATIVE)):
-                values[k] = self.value(name, kind, value)
+            if isinstance(value, float):
+                values[k] = value
+            elif isinstance(value, Prior):
+                by_prior.setdefault(id(value), (value, {}))[1][k] = name
+        for prior, names in by_prior.values():
+            values[list(names)] = self._pick(list(names.values()), kind, prior)
         return values
 
     def _multiple(self, k: int, kind: str) -> tuple[Multiple | None, np.ndarray | float]:
@@ -128,7 +137,8 @@ class Orbits:
                 continue
             kind, here = self._placed_by[k], self.present[k]
             before = last.get(body.named, nobody)
-            before = np.where(np.isnan(before), last.get(body.parent, nobody), before)
+            if chained:
+                before = np.where(np.isnan(before), last.get(body.parent, nobody), before)
             if kind in RELATIVE:
                 a[k] = self._after(k, kind, before, gm[k])
             elif kind == "period":
@@ -183,9 +193,13 @@ class Orbits:
         body = self.hierarchy.bodies[k]
         if body.named:
             return np.cumsum(self.mass[list(body.named)], axis=0)[-1]
-        start = k - max(body.number - 1, 0)
-        earlier = self.mass[[j for j in range(start) if not self.hierarchy.visiting[j]]]
-        return np.cumsum(earlier * (earlier >= CENTRAL_SHARE * self.mass[0]), axis=0)[-1]
+        return self._central_mass[k - max(body.number, 1)]
+
+    @cached_property
+    def _central_mass(self) -> np.ndarray:
+        """The mass of the first body and of its heavy companions, up to each column."""
+        ours = ~np.array(self.hierarchy.visiting)[:, None]
+        return np.cumsum(self.mass * (ours & (self.mass >= CENTRAL_SHARE * self.mass[0])), axis=0)
 
     @cached_property
     def centres(self) -> Centres:

@@ -4,6 +4,7 @@ No library generator takes part, since numpy promises no stable stream for its d
 """
 
 import hashlib
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -30,7 +31,13 @@ def as_seeds(seeds: object) -> np.ndarray:
 
 def quantiles(seeds: np.ndarray, field: str) -> np.ndarray:
     """For each seed, a number uniform on the open interval (0, 1)."""
-    offset, mask = np.frombuffer(hashlib.sha256(field.encode()).digest()[:16], "<u8")
+    return quantiles_of_each(seeds, [field])[0]
+
+
+def quantiles_of_each(seeds: np.ndarray, fields: Sequence[str]) -> np.ndarray:
+    """The `quantiles` of several fields, on (field, seed)."""
+    digests = b"".join(hashlib.sha256(field.encode()).digest()[:16] for field in fields)
+    offset, mask = np.frombuffer(digests, "<u8").reshape(-1, 2, 1).swapaxes(0, 1)
     # With one round, two fields would read one sequence from different starting points.
     bits = _mix(_mix(seeds * _GOLDEN + offset) ^ mask)
     return ((bits >> np.uint64(12)).astype(np.float64) + 0.5) * 2.0**-52

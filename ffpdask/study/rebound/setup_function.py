@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from ffpdask.reading.checks import (
     is_list,
     known_as,
     plain,
+    read_flag,
     read_name,
     read_table,
     shown,
@@ -167,21 +169,25 @@ def _renamed(key: str, given: Any, rename: Callable[[object], str]) -> Any:
 
 
 def read_names(given: object) -> tuple[BodyTable, ...]:
-    """The ``body`` of a set-up study, which only names its bodies."""
+    """The ``body`` of a set-up study, which only names its bodies and says which are small."""
     tables: Any = given if is_list(given) else [given]
-    names = []
+    small: dict[str, bool] = {}
     for entry in tables:
         entry = entry.to_dict() if isinstance(entry, BodyTable) else entry
-        if isinstance(entry, Mapping) and set(entry) != {"name"}:
+        keys = entry if isinstance(entry, Mapping) else {"name": entry}
+        if keys.keys() - {"small"} != {"name"}:
             raise InputError("with setup, the function makes the bodies. List only their names.")
-        names.append(read_name(entry["name"] if isinstance(entry, Mapping) else entry))
-    return tuple(map(BodyTable, dict.fromkeys(names)))
+        with at("small"):
+            flag = read_flag(keys.get("small", False))
+        small.setdefault(read_name(keys["name"]), flag)
+    return tuple(BodyTable(name, small=flag) for name, flag in small.items())
 
 
 def check_visitors(visitors: Sequence[str], names: Sequence[str]) -> None:
     """Refuse a visitor that the function does not make, or that is its first particle."""
+    known = set(names)
     for name in visitors:
-        if name not in names:
+        if name not in known:
             raise InputError(f"no particle is named {shown(name)}. {suggestion(name, names)}")
         if name == names[0]:
             raise InputError(
@@ -206,7 +212,7 @@ class SetupConfiguration(Configuration):
         """The function's arguments for each seed."""
         counters = as_seeds(seeds)
         return {
-            name: drawn(counters, name, "", v)
+            name: drawn(counters, [name], "", v)[0]
             if isinstance(v, Prior)
             else np.full(len(counters), v)
             for name, v in self.fields.items()
@@ -250,7 +256,12 @@ class SetupConfiguration(Configuration):
                 [found.mass, found.radius, found.state]
             )
         declared = None if self.visitors is None else np.isin(self.bodies, self.visitors)
-        return starting_states.tabulate(table[..., 0], table[..., 1], table[..., 2:], declared)
+        mass, radius, state = table[..., 0], table[..., 1], table[..., 2:]
+        return starting_states.tabulate(mass, radius, state, declared, self._small)
+
+    @cached_property
+    def _small(self) -> np.ndarray:
+        return np.array(self.hierarchy.small)
 
     def _columns(self, found: Particles, seed: int) -> list[int]:
         columns = [self.hierarchy.column.get(name, -1) for name in found.names]
@@ -264,15 +275,23 @@ class SetupConfiguration(Configuration):
                 f"setup: the first particle of seed {seed} is {found.names[0]}, but it must "
                 f"always be {self.bodies[0]}."
             )
+        if (other := (found.small != self._small[columns]) & (found.mass > 0)).any():
+            name = found.names[k := other.argmax()]
+            raise InputError(
+                f"setup: {name} is {'beyond' if found.small[k] else 'within'} sim.N_active in "
+                f"seed {seed}, but the study has it as {'large' if found.small[k] else 'small'}. "
+                "A body is small in every run or in none, so give the two kinds different names, "
+                'or say which it is with Study(body=[{"name": ..., "small": True}]).'
+            )
         return columns
 
     def systems(self, seeds: ArrayLike) -> Systems:
         """The initial conditions of each seed, in the engines' units."""
-        return starting_states.as_systems(self.start(seeds))
+        return starting_states.as_systems(self.start(seeds), self._small)
 
 
 def try_function(
-    configurations: Sequence[SetupConfiguration], seeds: int, stated: Sequence[str]
+    configurations: Sequence[SetupConfiguration], seeds: int, stated: Sequence[BodyTable]
 ) -> tuple[tuple[BodyTable, ...], tuple[str, ...]]:
     """Try the function: the bodies that it makes, and what had to be assumed of them."""
     first = configurations[0]
@@ -285,13 +304,16 @@ def try_function(
         )
     varies = len({particles.names for particles in found}) > 1
     each = max(min(seeds, _MOST_CALLS // len(configurations)), 1) if varies else 1
-    names = dict.fromkeys([*found[0].names[:1], *stated, *found[0].names])
+    names = dict.fromkeys([*found[0].names[:1], *(body.name for body in stated), *found[0].names])
+    small = {body.name for body in stated if body.small}
+    small.update(*(compress(particles.names, particles.small) for particles in found))
     for configuration in configurations[not varies :]:
         for particles in configuration.particles(range(each)):
             names |= dict.fromkeys(particles.names)
+            small.update(compress(particles.names, particles.small))
             if len(names) > MAX_BODIES:
                 raise InputError(
                     f"setup: its systems have over {MAX_BODIES:,} names between them. Give the "
                     "particles the same names in every seed."
                 )
-    return tuple(map(BodyTable, names)), found[0].assumptions
+    return tuple(BodyTable(name, small=name in small) for name in names), found[0].assumptions

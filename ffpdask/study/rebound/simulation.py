@@ -1,6 +1,7 @@
 """Reading a user's ``rebound.Simulation``: its bodies in our units, and what we cannot honour."""
 
 import math
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
@@ -9,9 +10,10 @@ from typing import Any
 import numpy as np
 
 from ffpdask.constants import AU_KM, G
-from ffpdask.dynamics.interface import MAX_BODIES, MAX_MASSIVE, EngineSettings
+from ffpdask.dynamics.interface import MAX_BODIES, MAX_MASSIVE, MAX_SMALL, EngineSettings
 from ffpdask.errors import InputError
 from ffpdask.reading.checks import read_name, shown
+from ffpdask.variables import STAR_MASS
 
 _USUAL_G = (1.0, G, G / 365.25**2)
 """G in au and solar masses, with time in years over 2π, in years and in days."""
@@ -34,6 +36,8 @@ class Particles:
     ----------
     state
         Positions and velocities, on (body, 6).
+    small
+        Whether each has mass, but is beyond ``N_active``.
     assumptions
         A sentence for each thing that the simulation leaves open, and how that was taken.
     """
@@ -42,6 +46,7 @@ class Particles:
     mass: np.ndarray
     radius: np.ndarray
     state: np.ndarray
+    small: np.ndarray
     assumptions: tuple[str, ...]
 
     def same_as(self, other: "Particles") -> bool:
@@ -68,11 +73,17 @@ def read_simulation(sim: Any, settings: EngineSettings) -> Particles:
         read_name(name) if (name := particle.name) else f"body{i}"
         for i, particle in enumerate(sim.particles)
     )
+    small = _inactive(sim) & (mass > 0)
     _check_bodies(names, mass, radius, state)
     au, suns = _units(sim)
+    _check_small(names, mass * suns, small)
     # Velocities follow from the simulation's own G, so that every orbit keeps its elements.
     state *= np.repeat([au, math.sqrt(G * suns / (sim.G * au))], 3)
-    return Particles(names, mass * suns, radius * au, state, tuple(_assumptions(sim)))
+    return Particles(names, mass * suns, radius * au, state, small, tuple(_assumptions(sim)))
+
+
+def _inactive(sim: Any) -> np.ndarray:
+    return np.arange(sim.N) >= (sim.N_active if 0 <= sim.N_active < sim.N else sim.N)
 
 
 def _assumptions(sim: Any) -> Iterator[str]:
@@ -137,8 +148,11 @@ def _not_honoured(sim: Any, mass: np.ndarray, settings: EngineSettings) -> Itera
     own_odes = str(sim.integrator) == "bs" and sim.steps_done > 0  # it has one for the particles
     if sim.N_var or sim._N_odes > own_odes:
         yield "Variational particles (MEGNO) and ODEs: they are not integrated."
-    if 0 <= sim.N_active < sim.N and mass[sim.N_active :].any():
-        yield "sim.N_active: every body with mass pulls on all others. Give test particles m=0."
+    if mass[_inactive(sim)].any() and sim.testparticle_type != 1:
+        yield (
+            "sim.N_active: every body with mass pulls on the active ones. Give test particles "
+            "m=0, or set sim.testparticle_type = 1 to make them small bodies."
+        )
     if sim.exit_max_distance and settings.r_eject is None:
         yield "sim.exit_max_distance: give the study r_eject, in au, in its place."
     if sim.exit_min_distance:
@@ -171,7 +185,7 @@ def _check_bodies(
     names: tuple[str, ...], mass: np.ndarray, radius: np.ndarray, state: np.ndarray
 ) -> None:
     if len(set(names)) < len(names):
-        twice = next(name for name in names if names.count(name) > 1)
+        twice = next(name for name, count in Counter(names).items() if count > 1)
         raise InputError(f"two particles are named {twice!r}. Rename one.")
     sound = np.isfinite(np.column_stack([mass, radius, state])).all(axis=1)
     if not (sound := sound & (mass >= 0) & (radius >= 0)).all():
@@ -180,8 +194,24 @@ def _check_bodies(
         )
     if mass[0] == 0:
         raise InputError(f"the first particle, {names[0]}, has no mass. Add the star first.")
-    if (massive := np.count_nonzero(mass)) > MAX_MASSIVE:
+
+
+def _check_small(names: tuple[str, ...], mass: np.ndarray, small: np.ndarray) -> None:
+    if small[0]:
+        raise InputError(f"sim.N_active is 0, but the others must feel {names[0]}. Raise it.")
+    if (star := small & (mass >= STAR_MASS * (1 - 1e-9))).any():
         raise InputError(
-            f"a system has at most {MAX_MASSIVE} bodies with mass, not {massive:,}. Give the "
-            "lightest m=0, which makes them test particles."
+            f"{names[star.argmax()]} is beyond sim.N_active, but it is a star, which every body "
+            "must feel. Add it before the small bodies, and count it in sim.N_active."
+        )
+    if (large := np.count_nonzero(mass[~small])) > MAX_MASSIVE:
+        raise InputError(
+            f"a system has at most {MAX_MASSIVE} bodies with mass, not {large:,}, besides the "
+            "small ones. Put the lightest beyond sim.N_active, with sim.testparticle_type = 1, or "
+            "give them m=0, which makes them test particles."
+        )
+    if len(mass) - large > MAX_SMALL:
+        raise InputError(
+            f"a system has at most {MAX_SMALL:,} small or massless bodies, not "
+            f"{len(mass) - large:,}. Use more seeds of fewer."
         )

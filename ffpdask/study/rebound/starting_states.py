@@ -48,10 +48,15 @@ def infer_visitors(mass: np.ndarray, orbits: "StartingOrbits") -> tuple[np.ndarr
 
 
 def tabulate(
-    mass: np.ndarray, radius: np.ndarray, state: np.ndarray, visitors: np.ndarray | None
+    mass: np.ndarray,
+    radius: np.ndarray,
+    state: np.ndarray,
+    visitors: np.ndarray | None,
+    small: np.ndarray,
 ) -> States:
     """From particles in the engines' units, NaN if absent, and the declared ``visitors``."""
-    orbits = starting_orbits(mass, *np.split(np.nan_to_num(state), 2, axis=-1))
+    x, v = np.split(np.nan_to_num(state), 2, axis=-1)
+    orbits = starting_orbits(mass, x, v, small)
     coming = infer_visitors(mass, orbits)[0] if visitors is None else visitors & (orbits.host >= 0)
     values = {
         "m": mass / M_JUPITER,
@@ -68,15 +73,14 @@ def _by_kind(states: States) -> States:
     return {name.split("_")[1]: values for name, values in states.items()}
 
 
-def as_systems(states: States) -> Systems:
+def as_systems(states: States, small: np.ndarray) -> Systems:
     """The initial conditions, as the engines take them."""
     start = _by_kind(states)
     mass = start["m"] * M_JUPITER
     x, v = (np.nan_to_num(np.stack([start[p + k] for k in "xyz"], -1)) for p in ("", "v"))
     radius, unknown = np.nan_to_num(start["r"]) * R_JUPITER, np.full(mass.shape, np.nan)
-    return Systems(
-        mass, radius, x, v / KM_S, unknown, np.full(mass.shape, -1), start["visitor"] == 1
-    )
+    host, visitor = np.full(mass.shape, -1), start["visitor"] == 1
+    return Systems(mass, radius, x, v / KM_S, unknown, host, visitor, small)
 
 
 def first_difference(kept: States, made: States) -> tuple[str, int, int] | None:

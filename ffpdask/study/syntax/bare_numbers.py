@@ -7,6 +7,7 @@ import math
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -42,13 +43,20 @@ def with_usual_units(
     fields: Mapping[str, FieldInfo], typed: Mapping[str, Any]
 ) -> dict[str, FieldInfo]:
     """The fields, each with any other unit in which it, or its count, was ``typed``."""
+
+    @cache
+    def other_unit(name: str, units: str) -> str:
+        with suppress(InputError):  # as for a multiple of another field
+            unit = "" if typed[name] is None or units == "1" else _unit(typed[name])
+            if unit and not same_unit(unit, units, units):
+                return unit
+        return ""
+
     result = dict(fields)
     for name, info in fields.items():
-        given = typed.get(name, typed.get(name.rstrip("0123456789")))
-        with suppress(InputError):  # as for a multiple of another field
-            unit = "" if given is None or info.units == "1" else _unit(given)
-            if unit and not same_unit(unit, info.units, info.units):
-                result[name] = replace(info, usual_unit=unit)
+        source = name if name in typed else name.rstrip("0123456789")
+        if source in typed and (unit := other_unit(source, info.units)):
+            result[name] = replace(info, usual_unit=unit)
     return result
 
 

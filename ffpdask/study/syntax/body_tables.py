@@ -1,7 +1,8 @@
 """Reading ``[[body]]`` tables, and naming the fields that they make."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import lru_cache
 from typing import Any
 
 from ffpdask.dynamics.interface import MAX_BODIES
@@ -68,6 +69,7 @@ def read_bodies(given: object) -> tuple[list[BodyTable], dict[str, dict[str, Any
     groups, numbers = [], {}
     tables = [raw.to_dict() if isinstance(raw, BodyTable) else raw for raw in tables]
     names = names_in(tables, "body")
+    known, folded = set(names), set(map(plain, names))
     for number, (table, name) in enumerate(zip(tables, names, strict=True), 1):
         if name in numbers:
             raise InputError(
@@ -87,7 +89,7 @@ def read_bodies(given: object) -> tuple[list[BodyTable], dict[str, dict[str, Any
                     f"the first body is one body with no orbit, so it takes no {extra[0]}. List "
                     "the star first, and give the orbit to what goes round it."
                 )
-            groups.append(replace(_group(name, keys, names), small=small))
+            groups.append(replace(_group(name, keys, known, folded), small=small))
             numbers[name] = dict(_numbers(name, keys))
     return groups, numbers
 
@@ -124,11 +126,14 @@ def _numbers(name: str, keys: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
         yield from ((f"{kind}_{name}{i}", entry) for i, entry in enumerate(entries, 1 + gaps))
 
 
-def _group(name: str, keys: Mapping[str, Any], names: Sequence[str]) -> BodyTable:
+def _group(
+    name: str, keys: Mapping[str, Any], names: Collection[str], folded: Collection[str]
+) -> BodyTable:
     with at("max_count"):
         room = read_count(keys["max_count"], MAX_BODIES) if "max_count" in keys else 0
     with at("around"):
-        around = tuple(dict.fromkeys(_body(w, names) for w in _words(keys.get("around", ()))))
+        words = _words(keys.get("around", ()))
+        around = tuple(dict.fromkeys(_body(word, names, folded) for word in words))
         if "around" in keys and not around:
             raise InputError("name at least one body, or leave the key out.")
     with at("shared"):
@@ -146,9 +151,9 @@ def _words(given: Any) -> list[str]:
     return [cased(word) for word in words if cased(word)]
 
 
-def _body(word: str, names: Sequence[str]) -> str:
-    """The stored name of a table, or of a member of one."""
-    stem = word if plain(word) in map(plain, names) else word.rstrip("0123456789")
+def _body(word: str, names: Collection[str], folded: Collection[str]) -> str:
+    """The stored name of a table, or of a member of one. ``folded`` has the names made `plain`."""
+    stem = word if plain(word) in folded else word.rstrip("0123456789")
     return known_as(stem, names) + word[len(stem) :]
 
 
@@ -159,6 +164,11 @@ def with_room(groups: Iterable[BodyTable], room: Mapping[str, int]) -> tuple[Bod
 
 def settable_fields(groups: Sequence[BodyTable]) -> dict[str, FieldInfo]:
     """Every field that a study of these groups can set: each group's, then its members'."""
+    return dict(_settable(tuple(replace(group, visitor=False) for group in groups)))
+
+
+@lru_cache(maxsize=2)  # A large count has very many, and a study is read several times over.
+def _settable(groups: tuple[BodyTable, ...]) -> dict[str, FieldInfo]:
     fields: dict[str, FieldInfo] = {}
     for i, group in enumerate(groups):
         for name in dict.fromkeys((group.name, *group.members)):

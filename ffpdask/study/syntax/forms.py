@@ -1,12 +1,12 @@
 """The three ways to write a system, each read into bodies, their fields and their scans."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from ffpdask.dynamics.interface import MAX_BODIES
 from ffpdask.errors import InputError
-from ffpdask.reading.checks import at, is_list, read_table, suggestion
+from ffpdask.reading.checks import MAX_NAME, at, is_list, read_table, suggestion
 from ffpdask.study.fields import FieldInfo, fields_with
 from ffpdask.study.initial_conditions.hierarchy import BodyTable, Hierarchy
 from ffpdask.study.limits import MAX_CONFIGURATIONS
@@ -14,7 +14,13 @@ from ffpdask.study.rebound.setup_function import read_names, read_setup
 from ffpdask.study.syntax import body_tables
 from ffpdask.study.syntax.bare_numbers import warn_of_radii, with_usual_units
 from ffpdask.study.syntax.scan_tables import Scan, read_scan
-from ffpdask.study.syntax.system_table import Value, read_planets, read_system
+from ffpdask.study.syntax.system_table import (
+    Value,
+    in_order,
+    read_fields,
+    read_planets,
+    read_system,
+)
 
 Table = dict[str, Any]
 
@@ -46,7 +52,7 @@ def _of_the_paper(table: Table) -> Table:
     scans = _read_scans(table, with_usual_units(fields, typed), system)
     warn_of_radii(typed, system, fields)
     names = {"planet": tuple(planets), "small_planets": small}
-    return table | names | {"system": _in_order(system, fields), "scan": scans}
+    return table | names | {"system": in_order(system, fields), "scan": scans}
 
 
 def _of_bodies(table: Table) -> Table:
@@ -67,7 +73,7 @@ def _of_bodies(table: Table) -> Table:
             advice = suggestion(name, fields, otherwise="Raise the count.")
             raise InputError(f"{name} is a field of a body that no count reaches. {advice}")
     system = read_system(body_tables.defaults(groups), fields) | system
-    return table | {"body": groups, "system": _in_order(system, fields), "scan": scans}
+    return table | {"body": groups, "system": in_order(system, fields), "scan": scans}
 
 
 def _with_members(
@@ -80,15 +86,26 @@ def _with_members(
     elsewhere = set(
         re.findall(r"\w+", str([table.get("system"), table.get("scan")]).lower().replace("-", "_"))
     )
-    room = {}
+    highest, room = _highest_members(elsewhere), {}
     for group in groups:
-        name = f"count_{group.name}"
-        words = elsewhere | {field.lower() for field in numbers[group.name]}
-        if name.lower() in words:
-            pattern = re.compile(rf"\w+_{group.name.lower()}([1-9]\d{{0,4}})")
-            named = (int(match[1]) for word in words if (match := pattern.fullmatch(word)))
-            room[group.name] = min(max(named, default=1), MAX_BODIES)
+        name, own = group.name.lower(), {field.lower() for field in numbers[group.name]}
+        if f"count_{name}" in own or f"count_{name}" in elsewhere:
+            most = max(highest.get(name, 1), _highest_members(own).get(name, 1))
+            room[group.name] = min(most, MAX_BODIES)
     return body_tables.with_room(groups, room)
+
+
+def _highest_members(words: Iterable[str]) -> dict[str, int]:
+    """For each NAME, the highest NUMBER among the words that can be read as KEY_NAMENUMBER."""
+    highest: dict[str, int] = {}
+    for word in words:
+        # Names can hold underscores and end in digits, so a word has several readings.
+        for number in re.finditer(r"(?=([1-9]\d{0,4})$)", word):
+            stem = word[: number.start()][-MAX_NAME:]
+            for gap in re.finditer(r"(?<=.)_", stem):
+                name = stem[gap.end() :]
+                highest[name] = max(highest.get(name, 1), int(number[1]))
+    return highest
 
 
 def _of_a_function(table: Table) -> Table:
@@ -116,7 +133,7 @@ def _read_base(
         with at(f"[[{key}]] {name}"):
             if twice := sorted(own.keys() & system.keys()):
                 raise InputError(f"{twice[0]} is also in [system]. Keep one.")
-            system |= read_system(own, fields)
+            system |= read_fields(own, fields)
     return system
 
 
@@ -124,10 +141,6 @@ def _as_typed(table: Table, numbers: Mapping[str, Table], fields: Mapping[str, F
     """The same fields, unread."""
     own = {field: given for body in numbers.values() for field, given in body.items()}
     return read_table(table.get("system", {}), fields) | own
-
-
-def _in_order(system: Mapping[str, Value], fields: Mapping[str, FieldInfo]) -> dict[str, Value]:
-    return {name: system[name] for name in fields if name in system}
 
 
 def _read_scans(

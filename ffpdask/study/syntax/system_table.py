@@ -1,10 +1,9 @@
 """Reading a ``[system]`` table and the ``[[planet]]`` tables that add to it."""
 
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
-from ffpdask.dynamics.interface import MAX_BODIES
 from ffpdask.errors import InputError
 from ffpdask.reading.checks import (
     at,
@@ -26,6 +25,7 @@ from ffpdask.reading.unit_parser import (
     written,
 )
 from ffpdask.study.fields import PLANET_KINDS, FieldInfo, hints
+from ffpdask.study.limits import MAX_PLANETS
 from ffpdask.study.priors.families import Prior
 from ffpdask.study.syntax.prior_syntax import read_prior, split_unit
 from ffpdask.study.values import ABSENT, HILL_RADIUS, Absent, Multiple
@@ -88,11 +88,21 @@ def _read_multiple(text: str, info: FieldInfo, fields: Collection[str]) -> Multi
 
 def read_system(given: object, fields: Mapping[str, FieldInfo]) -> dict[str, Value]:
     """The fields that a table gives, in the order of ``fields``."""
+    return in_order(read_fields(given, fields), fields)
+
+
+def in_order(system: Mapping[str, Value], fields: Iterable[str]) -> dict[str, Value]:
+    """Some fields' values, in the order of ``fields``."""
+    return {name: system[name] for name in fields if name in system} if system else {}
+
+
+def read_fields(given: object, fields: Mapping[str, FieldInfo]) -> dict[str, Value]:
+    """The fields that a table gives, in its own order."""
     if isinstance(given, Mapping) and not given:
         return {}
     table = read_table(given, fields, hints=hints(fields) | MISPLACED)
     system = {}
-    for name in filter(table.__contains__, fields):
+    for name in table:
         with at(name):
             system[name] = read_value(table[name], name, info := fields[name], fields)
             if isinstance(system[name], float):
@@ -122,10 +132,10 @@ def read_planets(given: object) -> tuple[dict[str, dict[str, Any]], tuple[str, .
     The planets are in alphabetical order.
     """
     tables: Any = given if is_list(given) else [given]
-    if len(tables) > MAX_BODIES - 3:
+    if len(tables) > MAX_PLANETS:
         raise InputError(
-            f"[[planet]]: a system has at most {MAX_BODIES:,} bodies, so at most "
-            f"{MAX_BODIES - 3:,} further planets, not {len(tables):,}."
+            f"[[planet]]: a study has at most {MAX_PLANETS:,} further planets, not "
+            f"{len(tables):,}. For more, write the system with [[body]] tables and a count."
         )
     planets: dict[str, dict[str, Any]] = {}
     small = []
