@@ -19,7 +19,7 @@ from ffpdask.variables import Outcome
 WORTH_KEEPING = 10_000
 """A run of fewer steps is computed again about as fast as its final state is stored and read."""
 
-_STARTED_AT_ONCE = 256
+_RUNS_AT_ONCE, _BODIES_AT_ONCE = 256, 2**16
 """Started runs are large, so a task that runs out of time should not have started many."""
 
 _LOOK_UP_EVERY = 0.5
@@ -89,6 +89,7 @@ def simulate(batch: Batch) -> Report:
 def _advance(batch: Batch) -> Report:
     report = Report(environment())
     _, enough = report.lanes = dynamics.lanes(batch.settings)
+    at_once = max(min(_RUNS_AT_ONCE, _BODIES_AT_ONCE // batch.settings.roster.n_bodies), enough)
     waiting, ended, final = batch.pieces, [], []
     live: list[Paused] = []
     began = None
@@ -96,7 +97,7 @@ def _advance(batch: Batch) -> Report:
         if began is not None and (time.monotonic() - began >= batch.seconds or _closing()):
             break
         if waiting and (not live or len(live[0]) < enough):
-            more, waiting = split(waiting, _STARTED_AT_ONCE if enough > 1 else 1)
+            more, waiting = split(waiting, at_once if enough > 1 else 1)
             live = [_joined([*live, *more], batch.settings)]
         [current] = live
         runs, steps = current.runs, current.runs.steps.sum()

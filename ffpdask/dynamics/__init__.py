@@ -66,4 +66,5 @@ def lanes(settings: EngineSettings) -> tuple[int, int]:
 
     if settings.engine == "ias15":
         return 1, 1
-    return LANES, LANES if settings.roster.n_bodies <= 3 else 4 * LANES
+    # Runs of several bodies differ in kind, so more wait their turn, while memory allows.
+    return LANES, 4 * LANES if 3 < settings.roster.n_bodies <= 1024 else LANES

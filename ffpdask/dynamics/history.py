@@ -9,7 +9,7 @@ from ffpdask.dynamics import start
 from ffpdask.dynamics.engines.base import Runs
 from ffpdask.dynamics.engines.start import new_records
 from ffpdask.dynamics.interface import EngineSettings, Systems
-from ffpdask.dynamics.state.records import NONE, stretches
+from ffpdask.dynamics.state.records import NONE, RUN, stretches
 from ffpdask.dynamics.state.results import lend_the_stars_orbit, on_columns, orbits
 from ffpdask.variables import Roster
 
@@ -17,7 +17,7 @@ MOST_ENCOUNTERS = 20_000
 """A moon has millions. Only the first this many are timed and measured."""
 
 MOST_POINTS = 400_000
-"""The samples are cut to this many, times the number of bodies."""
+"""The samples are cut to this many over the number of bodies, and so are the stops at events."""
 
 
 @dataclass(frozen=True)
@@ -31,58 +31,68 @@ class History:
     r_encounter: np.ndarray
 
 
+@dataclass(frozen=True)
+class _Path:
+    """One record's stops, its number of bodies just before each, and itself at each encounter."""
+
+    stops: Runs
+    n_before: np.ndarray
+    encounters: list[np.void]
+
+
 def follow(system: Systems, settings: EngineSettings, samples: int) -> History:
     """Run one system, and sample it about ``samples`` times besides its encounters."""
     runs, width = start(system, settings), settings.roster.n_bodies
     samples, parts = min(samples, MOST_POINTS // width), len(runs.records)
-    paths = [
-        _stop_often(runs.take_records(np.array([part]), np.zeros(1, int)), samples // (4 * parts))
-        for part in range(parts)
-    ]
-    ends = type(runs).concat([stops.take(np.array([-1])) for stops in paths])
+    alone = (runs.take_records(np.array([part]), np.zeros(1, int)) for part in range(parts))
+    paths = [_stop_often(run, samples // (4 * parts), MOST_POINTS // width) for run in alone]
+    ends = type(runs).concat([path.stops.take(np.array([-1])) for path in paths])
     results = ends.take_records(np.arange(parts), np.zeros(parts, int)).results()
 
     # Evenly in time, for the excursions, and evenly among stops, for the orbits.
-    t = max((stops.records["t"] for stops in paths), key=lambda t: t[-1])
+    t = max((path.stops.records["t"] for path in paths), key=lambda t: t[-1])
     even = np.linspace(0, t[-1], samples // (4 if parts == 1 else 2))
     among = np.interp(np.linspace(0, len(t) - 1, samples // 2), np.arange(len(t)), t)
     time = np.unique(np.r_[even, among, t])
     state = np.full((len(time), width, 7), np.nan)
-    for stops in paths:
-        _sample(stops, time, state)
+    for path in paths:
+        _sample(path, time, state)
     seen = np.any(state[..., 0] > 0, axis=1)
 
-    records = max((stops.records for stops in paths), key=lambda each: each["n_encounters"][-1])
-    met = records[1:][np.diff(records["n_encounters"]) > 0]
-    met = met[met["n_encounters"] <= MOST_ENCOUNTERS]
+    met = np.array(max((path.encounters for path in paths), key=len), RUN)
     tracks = _tracks(state[seen], system, settings)
     return History(results, time[seen], tracks, met["t_closest"], met["r_closest"])
 
 
-def _stop_often(run: Runs, wanted: int) -> Runs:
-    """One record at every encounter and loss, at its end, and up to twice ``wanted`` times more."""
+def _stop_often(run: Runs, wanted: int, most_events: int) -> _Path:
+    """One record at encounters and losses, at its end, and up to twice ``wanted`` times more."""
     record, whole = run.records[0], np.arange(1)
-    events, stride, number = [(0, run.take(whole))], 1, 0
-    regular: list[tuple[int, Runs]] = []
+    events, stride, number = [(0, record["n"], run.take(whole))], 1, 0
+    regular: list[tuple[int, int, Runs]] = []
+    encounters = []
     while not record["done"]:
         before = record["n_encounters"], record["n"]
         record["watched"] = before[0] < MOST_ENCOUNTERS
         run.unpark()
         run.step(stride)
         met, number = record["watched"] and record["n_encounters"] > before[0], number + 1
-        eventful = met or record["n"] < before[1] or record["done"]
-        (events if eventful else regular).append((number, run.take(whole)))
+        if met:
+            encounters.append(record.copy())
+        eventful = (met or record["n"] < before[1]) and len(events) <= most_events
+        stop = number, before[1], run.take(whole)
+        (events if eventful or record["done"] else regular).append(stop)
         if len(regular) > 2 * max(wanted, 16):
             regular, stride = regular[1::2], 2 * stride
-    return type(run).concat([stop for _, stop in sorted(events + regular, key=lambda s: s[0])])
+    _, n_before, stops = zip(*sorted(events + regular, key=lambda stop: stop[0]), strict=True)
+    return _Path(type(run).concat(stops), np.array(n_before), encounters)
 
 
-def _sample(stops: Runs, time: np.ndarray, state: np.ndarray) -> None:
+def _sample(path: _Path, time: np.ndarray, state: np.ndarray) -> None:
     """Fill in one record's gm, x and v at the times that it lasts to.
 
     Between stops they come from a copy of the stop before, which lands there as on ``t_max``.
     """
-    records = stops.records
+    stops, records = path.stops, path.stops.records
     rows = np.flatnonzero(time <= records["t"][-1])
     latest = np.searchsorted(records["t"], time[rows], side="right") - 1
     side = stops.take(latest)
@@ -93,8 +103,8 @@ def _sample(stops: Runs, time: np.ndarray, state: np.ndarray) -> None:
     side.advance()
     side.land()
     # A body is seen once more as it leaves, but not once it is part of another.
-    earlier = np.searchsorted(records["t"], time[rows], side="left") - 1
-    count = np.where(between, side.records["n"], records["n"][earlier.clip(0)])
+    earliest = np.searchsorted(records["t"], time[rows], side="left")
+    count = np.where(between, side.records["n"], path.n_before[earliest])
     count[side.records["t"] != time[rows]] = 0
     bodies = side.bodies[stretches(side.records["first"], count)]
     row, slot = np.repeat(rows, count), stretches(np.zeros_like(count), count)

@@ -52,9 +52,7 @@ def write_ecsv(table: RunTable, out: BinaryIO) -> None:
 def write_parquet(table: RunTable, out: BinaryIO) -> None:
     """With units on each field, and again where astropy looks for them."""
     metadata = {"table_meta_yaml": "\n".join(get_yaml_from_table(_empty(table)))}
-    for column in table.columns:
-        if column.words is not None:
-            metadata[f"table::len::{column.name}"] = str(_width(column.words))
+    metadata |= {f"table::len::{name}": str(width) for name, width in _widths(table).items()}
     schema = _schema(table).with_metadata(metadata)
     with pyarrow.parquet.ParquetWriter(out, schema, compression="zstd") as writer:
         for batch in _batches(table):
@@ -107,8 +105,15 @@ def _unit(column: Column) -> str | None:
     return _ASTROPY_UNITS.get(column.units, column.units)
 
 
-def _width(words: tuple[str, ...]) -> int:
-    return max(1, *map(len, words))
+def _words(table: RunTable) -> dict[str, tuple[str, ...]]:
+    """By variable, since each body's column of hosts has the names of all the bodies."""
+    return {c.variable: c.words for c in table.columns if c.words is not None}
+
+
+def _widths(table: RunTable) -> dict[str, int]:
+    """The length of the longest word in each column of text."""
+    widths = {variable: max(1, *map(len, words)) for variable, words in _words(table).items()}
+    return {c.name: widths[c.variable] for c in table.columns if c.words is not None}
 
 
 def _meta(table: RunTable) -> dict[str, object]:
@@ -117,10 +122,11 @@ def _meta(table: RunTable) -> dict[str, object]:
 
 def _empty(table: RunTable) -> Table:
     """The columns without their rows, from which astropy writes a header."""
+    widths = _widths(table)
     columns = [
         AstropyColumn(
             name=c.name,
-            dtype=c.dtype if c.words is None else f"U{_width(c.words)}",
+            dtype=c.dtype if c.words is None else f"U{widths[c.name]}",
             unit=_unit(c),
             description=c.description,
         )
@@ -144,7 +150,8 @@ def _batches(
     table: RunTable, text: Callable[[str], str] = str, *, nan_as_null: bool = False
 ) -> Iterator[pa.RecordBatch]:
     schema = _schema(table)
-    words = {c.name: pa.array(map(text, c.words)) for c in table.columns if c.words is not None}
+    typed = {variable: pa.array(map(text, each)) for variable, each in _words(table).items()}
+    words = {c.name: typed[c.variable] for c in table.columns if c.words is not None}
     for block in table.blocks():
         arrays = {name: pa.array(values, from_pandas=nan_as_null) for name, values in block.items()}
         arrays |= {name: choices.take(arrays[name]) for name, choices in words.items()}

@@ -3,6 +3,7 @@
 import csv
 import fnmatch
 import io
+import json
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -69,6 +70,17 @@ def body_names(ds: xr.Dataset) -> list[str]:
     if "body" not in ds.coords:
         return list(PAIR)
     return [str(name) for name in np.atleast_1d(ds["body"].values)]
+
+
+def small_bodies(ds: xr.Dataset) -> set[str]:
+    """The names of the bodies that the dataset's study marks as small."""
+    study = json.loads(ds.attrs.get("study", "{}"))
+    return {
+        f"{table['name']}{number}"
+        for table in (*study.get("body", ()), *study.get("planet", ()))
+        if table.get("small")
+        for number in range(1, table.get("max_count", 0) + 1) or [""]
+    }
 
 
 def selected_body(ds: xr.Dataset) -> str | None:

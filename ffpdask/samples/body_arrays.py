@@ -5,6 +5,7 @@ of one body has no axis, and a join can hold all of these at once.
 """
 
 from collections.abc import Collection
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -82,6 +83,12 @@ class BodyArrays:
             for name in ("body_m_start", *(f"m_{name}" for name in (*self.names, *PAIR)))
             if name in ds
         }
+
+    @cached_property
+    def small(self) -> np.ndarray:
+        """Whether each column is a body that the study marks as small."""
+        small = bodies.small_bodies(self._ds)
+        return np.array([name in small for name in self.names])
 
     def records(self, what: str) -> bool:
         """Whether the dataset has this of its bodies."""

@@ -144,7 +144,7 @@ class Remains:
             "n_unfollowed": stays & unfollowed(runs)[:, None],
             "n_wide": stays & wide,
             "n_close": stays & (e > 0.1) & (a * (1 - e) < TIDAL_PERICENTRE * np.cbrt(mass)),
-            "n_crossing": lasted & _orbits_cross(runs),
+            "n_crossing": lasted & _orbits_cross(runs, self._sample.body_arrays.small),
         }
 
     def row(self) -> dict[str, Any]:
@@ -168,11 +168,11 @@ class Remains:
         return {name: value for name, value in row.items() if name in COLUMNS}
 
 
-def _orbits_cross(runs: RunArrays) -> np.ndarray:
-    """Whether a body with mass shares a range of distances with another of the same host."""
+def _orbits_cross(runs: RunArrays, small: np.ndarray) -> np.ndarray:
+    """Whether a large body shares a range of distances with another of the same host."""
     a = np.where(is_in(runs["body_outcome"], STAYED), runs["body_a_final"], np.nan)
     inner, outer = (a * (1 + sign * runs["body_e_final"]) for sign in (-1, 1))
-    pulls, host = ~(runs["body_m_start"] == 0) & (a > 0), runs["body_host"]
+    pulls, host = ~(runs["body_m_start"] == 0) & ~small & (a > 0), runs["body_host"]
     crossing = np.zeros(len(a), bool)
     for k in np.flatnonzero(pulls.any(axis=0)):
         meets = (inner < outer[:, [k]]) & (outer > inner[:, [k]]) & (host == host[:, [k]])

@@ -189,7 +189,7 @@ def tabulate(result: xr.Dataset) -> pd.DataFrame:
     names += [str(dim) for dim in dims if dim not in ("parameter", "value") and _plain(result, dim)]
     table = pd.DataFrame(
         {
-            name: result[name].variable.set_dims(sizes).values.ravel()
+            name: result.variables[name].set_dims(sizes).values.ravel()
             for name in dict.fromkeys([*names, *result.data_vars])
         }
     )

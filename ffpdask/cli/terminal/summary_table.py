@@ -153,8 +153,8 @@ def _losses(table: pd.DataFrame, compact: bool) -> Iterator[Group]:
         return
     start = aligned([number(n, zeros=False) for n in table["mean_start"]])
     yield Group("planets", {"at first": start} | _known(table, compact, left="mean_left"))
-    shares = {name[7:]: table[name] for name in table if name.startswith("f_left_")}
-    shares = {n: share for n, share in shares.items() if (share > 0).any()}
+    seen = (table.filter(regex="^f_left_") > 0).any()
+    shares = {name[7:]: table[name] for name in seen.index[seen]}
     if len(shares) <= _MOST_MULTIPLICITIES:
         yield Group("runs with so many left", {n: [*map(percent, f)] for n, f in shares.items()})
     if table["f_unstable"].notna().any():

@@ -29,8 +29,13 @@ def to_simulation(
     """Bodies in the barycentric frame, in au, years and solar masses."""
     sim = rebound.Simulation()
     sim.G = G
-    for m, r, (px, py, pz), (vx, vy, vz) in zip(mass, radius, x, v, strict=True):
-        sim.add(m=m, r=r, x=px, y=py, z=pz, vx=vx, vy=vy, vz=vz)
+    blank = rebound.Particle()
+    for _ in mass:  # Filling them in together is many times faster than making each.
+        sim.add(blank)
+    values = {"m": mass, "r": radius, "xyz": x, "vxvyvz": v}
+    sim.set_serialized_particle_data(
+        **{k: np.array(a, float, order="C") for k, a in values.items()}
+    )
     sim.move_to_com()
     return sim
 

@@ -43,7 +43,7 @@ IN_MEMORY = ("seed", *OF_THE_STUDY)
 
 TABLE_CHUNK = {"parameter": 64, "value": 1024, "seed": 2**16, "body": 1024}
 _FEWEST_RUNS, _MOST_RUNS = 2**14, 2**16
-_MOST_VALUES, _NARROWEST = 2**17, 64
+_MOST_VALUES = 2**17
 _MANY_VALUES = 256
 _MOST_LISTED_SEEDS = 10**7
 """A longer seed axis has no coordinate: a seed is its position, and a list takes a byte each."""
@@ -99,7 +99,8 @@ class Grid:
                 yield Array(name, dtype, dims, self.n_seeds.shape, (64, 1024), attrs)
             elif study.settings.roster.per_body:
                 shape = (*self.n_seeds.shape, n)
-                yield Array(name, dtype, dims, shape, (8, 128, n), attrs | {"n_listed": n})
+                chunks = (8, 128, n) if n <= TABLE_CHUNK["body"] else (1, 64, n)
+                yield Array(name, dtype, dims, shape, chunks, attrs | {"n_listed": n})
 
     def table(self, array: Array) -> np.ndarray:
         """The values of a small array."""
@@ -162,7 +163,7 @@ class Layout(Grid):
     def _tile_shape(self) -> tuple[int, int]:
         """Values and seeds in a tile. The rows of a catalogue share tiles, to keep files few."""
         # With many bodies a tile holds fewer runs, so that no chunk is over about a megabyte.
-        room = max(_MOST_VALUES >> (len(self.studies[-1].bodies) - 1).bit_length(), _NARROWEST)
+        room = _MOST_VALUES >> (len(self.studies[-1].bodies) - 1).bit_length()
         fewest = min(_FEWEST_RUNS, room)
         width = min(1 << (int(self.n_seeds.max()) - 1).bit_length(), _MOST_RUNS, room)
         if np.count_nonzero(self.n_seeds, axis=1).max() <= _MANY_VALUES:

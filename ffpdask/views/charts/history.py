@@ -1,6 +1,7 @@
 """The charts of one replayed run."""
 
 from collections.abc import Iterator, Sequence
+from itertools import compress
 
 import numpy as np
 import xarray as xr
@@ -46,7 +47,7 @@ def followed_body(history: xr.Dataset, body: str | None) -> str:
     """The body asked for; by default the first one ejected, or else the planet, or the lightest."""
     bodies = _names(history)
     if body is None:
-        orbiting = [name for name in bodies if history["e"].sel(body=name).count()] or bodies
+        orbiting = [*compress(bodies, history["e"].count("time").values)] or bodies
         if "body_m_final" in history and "planet" not in orbiting:
             masses = history["body_m_final"].sel(body=orbiting).fillna(0).values
             orbiting = [orbiting[masses.argmin()]]

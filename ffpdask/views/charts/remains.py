@@ -80,8 +80,9 @@ def survivors_chart(scans: Sequence[ScanData]) -> Chart:
         (rows,), names = found, scans[0].ds.ffp.bodies
         colors = body_colors(names[1:] if "body_m_start" in scans[0].ds else names)
         color_of = rows["body"].map(lambda name: colors.get(name, "#000000"))
-        groups = [(_named(part, names), c, part) for c, part in rows.groupby(color_of)]
-        groups.sort(key=lambda group: min(map(names.index, group[2]["body"].unique())))
+        place = {name: i for i, name in enumerate(names)}
+        groups = [(_named(part, place), c, part) for c, part in rows.groupby(color_of)]
+        groups.sort(key=lambda group: group[2]["body"].map(place).min())
     else:
         groups = [
             (label, color, rows[rows["value"] == value])
@@ -121,6 +122,6 @@ def _what(scans: Sequence[ScanData]) -> str:
     return "bodies" if chosen else "planets"
 
 
-def _named(rows: pd.DataFrame, order: list[str]) -> str:
-    first, *others = sorted(rows["body"].unique(), key=order.index)
+def _named(rows: pd.DataFrame, place: dict[str, int]) -> str:
+    first, *others = sorted(rows["body"].unique(), key=place.__getitem__)
     return printable(f"{first} … {others[-1]}" if others else first)

@@ -90,16 +90,13 @@ def remains(result: xr.Dataset) -> Table:
 def fates(result: xr.Dataset) -> Table:
     """How each body ended."""
     seen = result["n_events"].any([dim for dim in result["n_events"].dims if dim != "fate"])
-    names, parts = [str(fate) for fate in result["fate"].values[seen.values]], []
-    for body in result["body"].values:
-        one = result.sel(body=body)
-        shares = {
-            f"f_{fate}{end}": one[f"fraction{end}"].sel(fate=fate, drop=True)
-            for fate in names
-            for end in ("", "_err")
-        }
-        parts.append(tabulate(one.drop_dims("fate").assign(shares)))
-    frame = pd.concat(parts).sort_index(kind="stable").query("n > 0").reset_index(drop=True)
+    names = [str(fate) for fate in result["fate"].values[seen.values]]
+    shares = {
+        f"f_{fate}{end}": result[f"fraction{end}"].sel(fate=fate, drop=True)
+        for fate in names
+        for end in ("", "_err")
+    }
+    frame = tabulate(result.drop_dims("fate").assign(shares)).query("n > 0").reset_index(drop=True)
     headings = {"role": "role", "n": "runs"} | {f"f_{n}": n.replace("_", " ") for n in names}
     return _table("fates", frame, "Each body's fate, as shares of its good runs.", headings)
 

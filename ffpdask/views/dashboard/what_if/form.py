@@ -83,7 +83,7 @@ class Form:
                 name: Entry(name, units, text, self._edited, slide=slide)
                 for name, (units, text) in fields.items()
             }
-            self._seeds.value = 500 if slide else 100
+            self._seeds.value = min(500 if slide else 100, trial.most_seeds(study))
             self._form.objects = [*(entry.layout for entry in self._entries.values()), self._seeds]
             words = "Slide for a prediction, and Run to test it. " * slide
             words += "A box takes a number, a quantity (1 Mearth) or a prior (uniform(0, 0.5))."

@@ -47,7 +47,7 @@ def offered_fields(study: Study) -> dict[str, tuple[str, str]]:
         names += [f"{kind}_{body}" for body in study.planet for kind in "mae"]
     else:
         given, names = table["system"], []
-        for i, body in enumerate(entry["name"] for entry in table["body"]):
+        for i, body in enumerate(entry["name"] for entry in table["body"][:_MOST_FIELDS]):
             usual = ("inc",) if f"q_{body}" in given else ("e", "inc") * (i > 0)
             names += [name for name in given if name == f"{study.settable[name].kind}_{body}"]
             names += [f"{kind}_{body}" for kind in usual]
@@ -80,12 +80,16 @@ def edited(study: Study, fields: Mapping[str, str]) -> Study:
     return study.replace(system=study.to_dict()["system"] | system, t_max=t_max)
 
 
+def most_seeds(study: Study) -> int:
+    """How many runs of a study a what-if can hold."""
+    return min(MOST_SEEDS, _MOST_BODIES // study.settings.roster.n_bodies)
+
+
 class Trial:
     """The runs of one configuration, on the fast engine and otherwise with the store's settings."""
 
     def __init__(self, study: Study, seeds: int) -> None:
-        most = min(MOST_SEEDS, _MOST_BODIES // study.settings.roster.n_bodies)
-        if not 1 <= seeds <= most:
+        if not 1 <= seeds <= (most := most_seeds(study)):
             raise InputError(f"This what-if takes 1 to {most:,} seeds. For more, run a study.")
         self._study = study
         (self.configuration,) = study.configurations()
