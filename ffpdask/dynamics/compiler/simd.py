@@ -377,3 +377,98 @@ _emitted: Any = None
 
 def _template(pointer: Any) -> int:
     return _emitted(pointer)
+
+
+_INTEGERS = ir.VectorType(_INDEX, LANES)
+_FOUR = ir.VectorType(ir.DoubleType(), 4)
+
+
+def floor(x: Pack) -> Pack:
+    return x._intrinsic("floor", x.value)
+
+
+def equal(a: Pack, b: Pack) -> Mask:
+    return a._compare("==", b)
+
+
+def power_of_two_below(x: Pack) -> Pack:
+    """The largest power of two that is at most a positive ``x``."""
+    builder = x.builder
+    exponent = builder.and_(builder.bitcast(x.value, _INTEGERS), _INTEGERS([0x7FF << 52] * LANES))
+    return Pack(builder, builder.bitcast(exponent, _PACK))
+
+
+def rough_power(x: Pack, exponent: float) -> Pack:
+    """To a tenth, for an exponent between -1 and 1: a double's bits are nearly its logarithm."""
+    builder, words = x.builder, ir.VectorType(ir.IntType(32), LANES)
+    half, one = _INTEGERS([32] * LANES), float(0x3FF << 20)
+    upper = builder.trunc(builder.lshr(builder.bitcast(x.value, _INTEGERS), half), words)
+    scaled = Pack(builder, builder.sitofp(upper, _PACK)) * exponent + one * (1.0 - exponent)
+    bits = builder.shl(builder.zext(builder.fptosi(scaled.value, words), _INTEGERS), half)
+    return Pack(builder, builder.bitcast(bits, _PACK))
+
+
+def integers(field: Pack) -> list[Counter]:
+    """Each lane of a field that holds integers."""
+    builder = field.builder
+    bits = builder.bitcast(field.value, _INTEGERS)
+    return [Counter(builder, builder.extract_element(bits, _INDEX(k))) for k in range(LANES)]
+
+
+def _shuffle(builder: Any, a: Any, b: Any, order: Sequence[int]) -> Any:
+    return builder.shuffle_vector(a, b, ir.VectorType(ir.IntType(32), len(order))(list(order)))
+
+
+def in_every_lane(builder: Any, number: Any) -> Pack:
+    first = builder.insert_element(_PACK(ir.Undefined), number, _INDEX(0))
+    return Pack(builder, _shuffle(builder, first, first, [0] * LANES))
+
+
+def spread_double(field: Counter) -> Pack:
+    """A record's field that holds one double, in every lane."""
+    return in_every_lane(field.builder, field.builder.bitcast(field.value, ir.DoubleType()))
+
+
+def _pointer(address: Counter, kind: Any) -> Any:
+    return address.builder.inttoptr(address.value, kind.as_pointer())
+
+
+def read(address: Counter) -> Pack:
+    """As many consecutive doubles as there are lanes."""
+    return Pack(address.builder, address.builder.load(_pointer(address, _PACK), align=8))
+
+
+def write(address: Counter, value: Pack | float) -> None:
+    address.builder.store(_value(value), _pointer(address, _PACK), align=8)
+
+
+def _transposed(builder: Any, rows: Sequence[Any]) -> list[Any]:
+    """Of a matrix of four by four."""
+    low, high = (
+        [_shuffle(builder, rows[k], rows[k + 2], order) for k in (0, 1)]
+        for order in ((0, 1, 4, 5), (2, 3, 6, 7))
+    )
+    orders = (0, 4, 2, 6), (1, 5, 3, 7)
+    return [_shuffle(builder, half[0], half[1], order) for half in (low, high) for order in orders]
+
+
+def gather(addresses: Sequence[Counter], offset: Index = 0) -> Vector:
+    """Each lane's vector from its own address. One more double is read, and ignored."""
+    builder = addresses[0].builder
+    rows = [builder.load(_pointer(address + offset, _FOUR), align=8) for address in addresses]
+    columns = _transposed(builder, rows[:4])
+    if LANES > 4:
+        halves = zip(columns, _transposed(builder, rows[4:]), strict=True)
+        columns = [_shuffle(builder, low, high, range(LANES)) for low, high in halves]
+    return [Pack(builder, column) for column in columns[:3]]
+
+
+def scatter_add(addresses: Sequence[Counter], offset: Index, vector: Vector) -> None:
+    """Add each lane's vector, and a zero after it, at its own address. Lanes may share one."""
+    builder = addresses[0].builder
+    for first in range(0, LANES, 4):
+        lanes = range(first, first + 4)
+        columns = [_shuffle(builder, part.value, part.value, lanes) for part in vector]
+        for lane, row in zip(lanes, _transposed(builder, [*columns, _FOUR(None)]), strict=True):
+            pointer = _pointer(addresses[lane] + offset, _FOUR)
+            builder.store(builder.fadd(builder.load(pointer, align=8), row), pointer, align=8)

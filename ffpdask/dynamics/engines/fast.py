@@ -5,7 +5,7 @@ from typing import Self
 import numpy as np
 
 from ffpdask.dynamics.compiler.processor import LANES
-from ffpdask.dynamics.engines import regularised_loop, wisdom_holman_loop
+from ffpdask.dynamics.engines import regularised_loop, small_bodies_loop, wisdom_holman_loop
 from ffpdask.dynamics.engines.base import Runs
 from ffpdask.dynamics.engines.choice import suits_the_map
 from ffpdask.dynamics.engines.start import new_records
@@ -20,9 +20,11 @@ class FastRuns(Runs):
 
     @classmethod
     def begin(cls, systems: Systems, settings: EngineSettings) -> Self:
-        records, bodies = new_records(systems, settings, split=True)
+        many_small = small_bodies_loop.suits(systems, settings)
+        records, bodies = new_records(systems, settings, split=~many_small)  # type: ignore[arg-type]
         mapped = suits_the_map(records, bodies, settings)
         records["method"] = np.where(mapped, Method.MAP, Method.REGULARISED)
+        small_bodies_loop.adopt(records, many_small[records["owner"]])
         saved = np.zeros((len(bodies), SAVED_STEPS if settings.roster.pair else 0), SAVED_STATE)
         saved["estimate"] = np.inf
         width = saved.shape[1] * SAVED_STATE.itemsize // 8
@@ -32,6 +34,10 @@ class FastRuns(Runs):
         records = self.records
         live = np.flatnonzero(self.live)
         if not len(live):
+            return
+        alone = live[records["own_steps"][live]]
+        if len(alone):  # such a run fills the lanes by itself
+            small_bodies_loop.drive(records, self.bodies, alone, count)
             return
         queue, mapped = self._next_up(live)
         waiting = len(live) - len(queue)

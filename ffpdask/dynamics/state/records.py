@@ -35,6 +35,7 @@ RUN = np.dtype(
         ("parked", "?"),  # before the step that would pass t_max
         ("landing", "?"),  # a copy of a parked run, on its way to t_max exactly
         ("check_due", "?"),  # the rules are to be applied before the next step
+        ("own_steps", "?"),  # each small body has its own step, and the run all the lanes
         ("t", "f8"),
         ("n", "i8"),
         ("n_massive", "i8"),
@@ -57,6 +58,8 @@ RUN = np.dtype(
         ("h_fitting", "f8"),
         ("drift", "f8"),  # the error from which planet_error follows
         *map_fields.RUN,
+        ("span", "f8"),  # of a window that small bodies with mass cross
+        ("small_error", "f8"),  # the worst small body's part of planet_error
         ("idle_steps", "i8"),
         ("crawls", "i8"),
         # Results
@@ -99,6 +102,13 @@ BODY = np.dtype(
         ("x_low", "f8", (3,)),  # what rounding took from x, so that close pairs keep their digits
         ("v", "f8", (3,)),
         *map_fields.BODY,
+        # A small body with steps of its own
+        ("host_members", "i8"),  # a bit for the slot of each large body that it drifts about
+        ("error", "f8"),  # in its energy per unit mass
+        ("h_quiet", "f8"),  # the step that it keeps to; 0 for none
+        ("h_least", "f8"),  # the shortest that it has needed, and their number, since a time
+        ("steps_needed", "f8"),
+        ("watched_since", "f8"),
         # Scales, fixed at the start
         ("a_initial", "f8"),
         ("binding", "f8"),  # GM / 2a on that orbit

@@ -1,0 +1,311 @@
+"""One window of a run with many small bodies: the large ones cross it, and then the small."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ffpdask.dynamics.compiler.jit import Record, call, compiled, inlined
+from ffpdask.dynamics.compiler.processor import LANES
+from ffpdask.dynamics.events.collisions import end_step_at_contact
+from ffpdask.dynamics.events.root_finding import SearchSpace
+from ffpdask.dynamics.integrators.lanes import LaneGroup, from_lane, to_lane
+from ffpdask.dynamics.integrators.regularised import loading as regularised
+from ffpdask.dynamics.integrators.small_bodies import loading, reactions
+from ffpdask.dynamics.integrators.small_bodies.centres import between, vector_at
+from ffpdask.dynamics.integrators.small_bodies.layout import (
+    ABREAST,
+    IDLE,
+    JERK,
+    LAST_KICK,
+    OWN_BLOCKS,
+    SHARED_BLOCKS,
+    A,
+    Path,
+    V,
+    Workspace,
+    X,
+)
+from ffpdask.dynamics.integrators.small_bodies.path import add_at, node_before, set_node
+from ffpdask.dynamics.integrators.small_bodies.step_size import GRAZING
+from ffpdask.dynamics.mechanics import kepler
+from ffpdask.dynamics.mechanics.vectors import Vector, add, combine, dot, get, norm, put, sub
+from ffpdask.dynamics.state.quantities import contact_distance, hill_radius, watches_contacts
+from ffpdask.dynamics.state.records import NONE
+
+LAST = LANES - 1
+
+LANDED = 1e-4
+"""A step that ends within this share of a node's spacing of the window's end is not taken again."""
+
+
+class LargeBodies(NamedTuple):
+    """The large bodies as a run of their own on the regularised method, in the window's time."""
+
+    run: Record
+    block: LaneGroup
+    search: SearchSpace
+
+
+@compiled
+def _take(large: LargeBodies, bodies: np.ndarray, h: float) -> int:
+    """Try a step, with each lane going a share of the way. Returns the flags, or -1 if refused."""
+    run, block = large.run, large.block
+    planned = run.h
+    for lane in range(LANES):
+        run.h = h * (lane + 1) / LANES
+        regularised.load(run, bodies, block, lane)
+    run.h = planned
+    flags = call(block.stepper, block.head)
+    for lane in range(LANES):
+        flags = flags if block.head.steps[lane] > run.steps else -1
+    return flags
+
+
+@compiled
+def _has_landed(head: Record, end: float) -> bool:
+    return abs(head.t[LAST] - end) <= LANDED * (head.t[LAST] - head.t[LAST - 1]) + 1e-15 * end
+
+
+@compiled
+def _step_toward(large: LargeBodies, bodies: np.ndarray, end: float) -> tuple[int, float]:
+    """Take a step, shortened if it would pass the end. Returns its flags and the next's length."""
+    run, head = large.run, large.block.head
+    h, onward = run.h, 0.0
+    while h >= head.least_h[LAST]:
+        flags = _take(large, bodies, h)
+        if flags < 0:
+            h, onward = min(head.h[LAST], 0.7 * h), 0.0
+            continue
+        lane = 0
+        while lane < LAST and head.t[lane] < end:
+            lane += 1
+        spacing = head.t[lane] - (head.t[lane - 1] if lane else run.t)
+        if _has_landed(head, end) or (head.t[LAST] < end and not onward):
+            return flags, onward or head.h[LAST]
+        onward = onward or h
+        h *= (lane + 1 + (end - head.t[lane]) / spacing) / LANES
+    return -1, 0.0
+
+
+@compiled
+def _add_node(
+    path: Path, space: Workspace, bodies: np.ndarray, state: np.ndarray, t: float
+) -> None:
+    """It replaces any that are no earlier."""
+    head = space.head
+    while head.nodes and path.times[head.nodes - 1] >= t:
+        head.nodes -= 1
+    path.times[head.nodes] = t
+    set_node(bodies, head.n, state, path.nodes[head.nodes])
+    head.nodes += 1
+
+
+@compiled
+def _watch_pairs(
+    run: Record, large: LargeBodies, bodies: np.ndarray, alarm: bool
+) -> tuple[int, int]:
+    """Note the first encounter, and end the step where two bodies touch. Returns those two."""
+    first, second = NONE, NONE
+    for j in range(run.n_massive):
+        for i in range(j):
+            closest = regularised.pair_at(large.block, i, j).closest[LAST]
+            if run.t_unstable == math.inf > closest and closest < hill_radius(bodies, i, j):
+                run.t_unstable = run.t + large.run.t
+            watching = alarm and watches_contacts(large.run)
+            if watching and end_step_at_contact(
+                large.run, bodies, large.block, LAST, large.search, i, j
+            ):
+                first, second = i, j
+    return first, second
+
+
+@compiled
+def _land(large: Record, bodies: np.ndarray, node: np.ndarray, end: float) -> None:
+    """Cross what little is left to the window's end by Taylor's series."""
+    dt = end - large.t
+    for i in range(1, large.n):
+        a = sub(vector_at(node, A, i), vector_at(node, A, 0))
+        jerk = sub(vector_at(node, JERK, i), vector_at(node, JERK, 0))
+        body = bodies[i]
+        mean_v = add(get(body.v), combine(0.5 * dt, a, dt * dt / 6.0, jerk))
+        put(body.x, combine(1.0, get(body.x), dt, mean_v))
+        put(body.v, add(get(body.v), combine(dt, a, 0.5 * dt * dt, jerk)))
+    large.t = end
+
+
+@compiled
+def trace_large_bodies(
+    run: Record, large: LargeBodies, bodies: np.ndarray, path: Path, space: Workspace, most: int
+) -> tuple[int, int]:
+    """Add nodes up to the window's end, a contact, or the ``most``. Returns the pair that touch.
+
+    The run's own time is the window's origin. If the steps stall, ``large.run.h`` is left at 0.
+    """
+    own, block, search, end = large.run, large.block, large.search, space.head.end
+    first, second = NONE, NONE
+    own.t = end if own.n == 1 else own.t
+    regularised.load(own, bodies, block, LAST)
+    while own.t < end and first == NONE and space.head.nodes + LANES < most:
+        flags, onward = _step_toward(large, bodies, end)
+        if flags < 0:
+            own.h = 0.0
+            break
+        landed = _has_landed(block.head, end)
+        regularised.read_state(own.n, block, LAST, True, search.step)
+        search.step[0].t, search.step[0].h = own.t, block.head.h_before[LAST]
+        regularised.unload(own, bodies, block, LAST, False)
+        own.h = onward
+        first, second = _watch_pairs(run, large, bodies, flags >> LAST != 0)
+        for lane in range(LANES):
+            regularised.read_state(own.n, block, lane, False, search.found)
+            _add_node(path, space, bodies, search.found, block.head.t[lane])
+        if landed and first == NONE:
+            space.head.nodes -= 1
+            _land(own, bodies, path.nodes[space.head.nodes], end)
+    own.t = min(own.t, end)
+    add_present_node(own.t, bodies, search.found, path, space)
+    return first, second
+
+
+@compiled
+def add_present_node(
+    t: float, bodies: np.ndarray, state: np.ndarray, path: Path, space: Workspace
+) -> None:
+    for i in range(space.head.n):
+        put(state[i].x, get(bodies[i].x))
+        put(state[i].v, get(bodies[i].v))
+    _add_node(path, space, bodies, state, t)
+
+
+@compiled
+def _time_to_contact(gm: float, x: Vector, v: Vector, contact: float) -> float:
+    """For a body that is nearly there, at a constant radial acceleration; inf if it will miss."""
+    r = norm(x)
+    gap, closing = r - contact, -dot(x, v) / r
+    square = closing * closing + 2.0 * gap * (gm / r + closing * closing - dot(v, v)) / r
+    if gap <= 0.0:
+        return 0.0
+    return 2.0 * gap / (closing + math.sqrt(square)) if min(closing, square) > 0.0 else math.inf
+
+
+@compiled
+def _absorb(path: Path, space: Workspace, row: np.ndarray, pack: Record, lane: int, i: int) -> None:
+    """Carry a body that has hit to the window's end as it touches, where the two are merged.
+
+    The large body has its momentum in the meantime, and hands it back for the merger to add.
+    """
+    loading.set_host(space.centres, row, pack, lane, i)
+    t, gm, last = pack.t[lane], pack.gm[lane], space.head.nodes - 1
+    k = node_before(path, space, t)
+    add_at(path.reactions[k], V, i, gm, from_lane(pack.v, lane))
+    add_at(path.reactions[k], X, i, gm * (path.times[k] - t), from_lane(pack.v, lane))
+    add_at(path.reactions[last], V, i, -gm, from_lane(pack.v, lane))
+    pack.t[lane] = space.head.end
+
+
+@compiled
+def _look_around(
+    run: Record, bodies: np.ndarray, path: Path, space: Workspace, pack: Record, lane: int
+) -> None:
+    """Note a small body's encounter or contact with a large one."""
+    row, j = space.rows[loading.block_of(space, pack, lane), LAST_KICK], pack.slot[lane]
+    t = pack.t[lane]
+    for i in range(run.n_massive):
+        x, v = between(row, i, pack.host[lane])
+        x, v = add(x, from_lane(pack.x, lane)), add(v, from_lane(pack.v, lane))
+        r, gm, contact = norm(x), bodies[i].gm, contact_distance(bodies, i, j)
+        if r < space.sources[i].near and space.head.origin + t < run.t_unstable:
+            turns = 0.0 < -dot(x, v) < dot(v, v) * (pack.t_next[lane] - t)
+            if (kepler.pericentre(gm, x, v) if turns else r) < hill_radius(bodies, i, j):
+                run.t_unstable = space.head.origin + t
+        wait = _time_to_contact(gm, x, v, contact) if r < GRAZING * contact else math.inf
+        if wait <= pack.t_next[lane] - t:
+            run.overlapped |= not run.collisions
+            if run.collisions:
+                bodies[j].host, bodies[j].t_fate = i, space.head.origin + t + wait
+                _absorb(path, space, row, pack, lane, i)
+                return
+
+
+@compiled
+def _turn_about(pack: Record, lane: int) -> bool:
+    """Take a body round a pericentre that is too brief for the clock to count."""
+    x, v = from_lane(pack.x, lane), from_lane(pack.v, lane)
+    if not dot(x, v) < 0.0:
+        return False
+    x, v = kepler.mirror(pack.host_gm[lane], x, v)
+    to_lane(pack.x, lane, x)
+    to_lane(pack.v, lane, v)
+    return True
+
+
+@inlined
+def _step_packs(space: Workspace, first: int, count: int, moving: bool) -> None:
+    head = space.head
+    head.packs = np.intp(space.packs.ctypes.data) + first * space.packs.itemsize
+    head.count, head.moving = count, moving
+    call(head.stepper, head)
+
+
+@inlined
+def _attend(
+    run: Record, bodies: np.ndarray, path: Path, space: Workspace, number: int, lanes: int
+) -> None:
+    """Deal with whatever happened to the bodies in a pack's first lanes."""
+    pack, head, changed = space.packs[number], space.head, False
+    for lane in range(lanes):
+        if pack.alarm[lane] > 1.0:
+            _look_around(run, bodies, path, space, pack, lane)
+        if not math.isfinite(pack.energy[lane]):
+            run.small_error, pack.t[lane] = math.inf, head.end
+        if pack.t[lane] >= head.end:
+            continue
+        if pack.review[lane] <= 0.0:
+            row = space.rows[loading.block_of(space, pack, lane), LAST_KICK]
+            changed |= loading.review_host(space.centres, row, pack, lane)
+        if pack.allowed[lane] < head.least_step:
+            changed |= _turn_about(pack, lane)
+    if changed:
+        _step_packs(space, number, 1, False)
+
+
+@compiled
+def _step_all(
+    run: Record, bodies: np.ndarray, path: Path, space: Workspace, live: int, moving: bool
+) -> None:
+    """Step the first ``live`` lanes once; or if not ``moving``, only plan their steps."""
+    packs, count = space.packs, (live + LAST) // LANES
+    for lane in range(live - (count - 1) * LANES, LANES):
+        loading.move(packs, live - 1, (count - 1) * LANES + lane)
+        packs[count - 1].h[lane] = packs[count - 1].gm[lane] = 0.0
+        packs[count - 1].rows[lane] = loading.address_of(space, IDLE)
+    for first in range(0, count, ABREAST):
+        lanes = min(live - first * LANES, ABREAST * LANES)
+        for k in range(lanes if moving else 0):
+            loading.find_rows(path, space, packs[first + k // LANES], k % LANES, OWN_BLOCKS + k)
+        _step_packs(space, first, (lanes + LAST) // LANES, moving)
+        for k in range(lanes if moving and space.head.massive else 0):
+            if loading.block_of(space, packs[first + k // LANES], k % LANES) >= SHARED_BLOCKS:
+                reactions.collect(path, space, OWN_BLOCKS + k)
+        for number in range(first, min(first + ABREAST, count)):
+            _attend(run, bodies, path, space, number, min(live - number * LANES, LANES))
+
+
+@compiled
+def follow_small_bodies(run: Record, bodies: np.ndarray, path: Path, space: Workspace) -> None:
+    """Take every small body across the window. One that hits is left with a host and a time."""
+    packs, live, moving = space.packs, run.n - run.n_massive, False
+    for k in range(live):
+        packs[k // LANES].slot[k % LANES] = run.n_massive + k
+        loading.load(run, bodies[run.n_massive + k], space, packs[k // LANES], k % LANES)
+    while live:
+        _step_all(run, bodies, path, space, live, moving)
+        run.steps += live * moving
+        moving = True
+        for k in range(live - 1, -1, -1):
+            pack, lane = packs[k // LANES], k % LANES
+            if pack.t[lane] >= space.head.end:
+                loading.unload(run, bodies[pack.slot[lane]], space, pack, lane)
+                live -= 1
+                loading.move(packs, live, k)

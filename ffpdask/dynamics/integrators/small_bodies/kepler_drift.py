@@ -1,0 +1,57 @@
+"""Kepler's problem in universal variables, for a drift that is short beside the orbit's own time.
+
+The equation is dt = r X + (x·v) G2 + (gm - beta r) G3, with beta = gm / a and Gn = X^n cn(beta X²).
+The limit on the step keeps beta X² below about 0.6, so that series give the Stumpff functions cn,
+and two of Halley's iterations reach round-off.
+"""
+
+from math import factorial
+
+from ffpdask.dynamics.compiler.simd import Fields, Pack, dot, polynomial, record
+
+ORBIT = record("dt r radial beta zeta anomaly")
+
+
+def guess(pack: Fields, orbit: Fields, dt: Pack) -> None:
+    """Note the orbit's constants, and guess X from a Padé approximant."""
+    x, v, gm, inverse = pack.x, pack.v, pack.host_gm, pack.inverse
+    orbit.r, orbit.radial = r, radial = dot(x, x) * inverse, dot(x, v)
+    orbit.beta = beta = (gm + gm) * inverse - dot(v, v)
+    orbit.zeta = zeta = gm - beta * r
+    orbit.dt, tau = dt, dt * inverse
+    first = (0.5 * radial) * (tau * inverse)
+    second = (zeta * (1.0 / 6.0)) * (tau * tau * inverse)
+    orbit.anomaly = tau / (1.0 + first + second - first * first)
+
+
+def _halley(orbit: Fields, terms: int) -> tuple[Pack, Pack, Pack, Pack]:
+    """The correction to X, and G0, G1 and G2 before it."""
+    anomaly, beta, radial, zeta = orbit.anomaly, orbit.beta, orbit.radial, orbit.zeta
+    square = anomaly * anomaly
+    z = beta * square
+    c2, c3 = (
+        polynomial(z, [(-1) ** k / factorial(2 * k + n) for k in range(terms)]) for n in (2, 3)
+    )
+    g2, g3 = square * c2, (square * anomaly) * c3
+    g0, g1 = 1.0 - beta * g2, anomaly - beta * g3
+    miss = orbit.dt - orbit.r * anomaly - radial * g2 - zeta * g3
+    slope = orbit.r + radial * g1 + zeta * g2
+    curve = radial * g0 + zeta * g1
+    return (miss * slope) / (slope * slope + (0.5 * miss) * curve), g0, g1, g2
+
+
+def improve(orbit: Fields) -> None:
+    orbit.anomaly += _halley(orbit, 4)[0]
+
+
+def finish(pack: Fields, orbit: Fields) -> None:
+    """Correct X once more, and move the body with Gauss's f and g."""
+    delta, g0, g1, g2 = _halley(orbit, 7)
+    half, gm = 0.5 * delta, pack.host_gm
+    g1, g2 = g1 + delta * (g0 - (half * orbit.beta) * g1), g2 + delta * (g1 + half * g0)
+    over_r = -gm / (orbit.r + orbit.radial * g1 + orbit.zeta * g2)
+    f, g = -(gm * pack.inverse) * g2, orbit.r * g1 + orbit.radial * g2
+    f_dot, g_dot = (over_r * pack.inverse) * g1, over_r * g2
+    x, v = pack.x, pack.v
+    pack.x = [p + (f * p + g * q) for p, q in zip(x, v, strict=True)]
+    pack.v = [q + (g_dot * q + f_dot * p) for p, q in zip(x, v, strict=True)]
