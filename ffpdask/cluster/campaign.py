@@ -20,7 +20,7 @@ from ffpdask import _forks
 from ffpdask.cluster.clients import connect, may_grow
 from ffpdask.cluster.continuation import Continuation
 from ffpdask.cluster.driver import Driver
-from ffpdask.cluster.environment import versions
+from ffpdask.cluster.environment import other_versions
 from ffpdask.cluster.plan import Plan
 from ffpdask.cluster.progress import Progress, State, display
 from ffpdask.errors import FfpdaskError, InputError
@@ -95,7 +95,7 @@ class Campaign:
             self._plan = Plan(self._writer, self.study, retry_failed=retry_failed)
             self._driver = Driver(self._writer, self._plan, continuation, self._stop, self._record)
             self._record("starting")
-            self._warn(continuation.provenance if continuation else [])
+            self._warn(continuation)
             atexit.register(self.cancel)
             threading.Thread(
                 target=self._work,
@@ -107,11 +107,11 @@ class Campaign:
             self._writer.close()
             raise
 
-    def _warn(self, inherited: list[dict[str, str]]) -> None:
-        for note in self._writer.notes:
+    def _warn(self, continuation: Continuation | None) -> None:
+        inherited = continuation.notes if continuation and self._plan.to_simulate else []
+        for note in (*self._writer.notes, *inherited):
             logging.getLogger("ffpdask").warning("%s", note)
-        ours, made = versions().items(), [*self._writer.provenance, *inherited]
-        if self._plan.to_simulate and not all(ours <= entry.items() for entry in made):
+        if self._plan.to_simulate and other_versions(self._writer.provenance):
             logging.getLogger("ffpdask").warning(
                 "%s holds runs made with other versions of ffpdask, numba or REBOUND. They stay, "
                 "and each run records its own; `ffpdask status` lists them.",

@@ -6,11 +6,13 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from ffpdask import dynamics
+from ffpdask.cluster.environment import other_versions
 from ffpdask.cluster.pieces import Paused
 from ffpdask.cluster.plan import Plan
 from ffpdask.dynamics import EngineSettings
 from ffpdask.dynamics.engines.base import Runs
 from ffpdask.errors import FfpdaskError
+from ffpdask.formatting import counted
 from ffpdask.store import checkpoints
 from ffpdask.store.checkpoints import Bundle, StateWriter
 from ffpdask.store.writer import Writer
@@ -54,7 +56,9 @@ class Checkpoints:
         files, plan, pieces = self._writer.files, self._plan, []
         bundles = checkpoints.read_paused(files)
         self._exists = bool(bundles)
+        lost = sum(len(bundle.places) for bundle in bundles)
         for places, runs in restored(bundles, self._writer.study.settings, files.location):
+            lost -= len(places)
             found = Paused(plan.ids_at(places), runs)
             # Those of a scan or of seeds that this study leaves out wait for one that has them.
             if (others := found.ids[:, 0] < 0).any():
@@ -62,6 +66,13 @@ class Checkpoints:
                 self._others.append(Bundle(places[others], packed))
             if (ours := plan.claim(found.ids)).any():
                 pieces.append(found.take(ours))
+        if lost and other_versions(self._writer.provenance):
+            logging.getLogger("ffpdask").warning(
+                "%s had %s under way, which will take other paths in this version, while those "
+                "that ended sooner stay. That favours early endings, by up to so many runs. For a "
+                "fair sample, write to a new store.",
+                *(files.location, counted(lost)),
+            )
         return pieces
 
     def add_final(self, ids: np.ndarray, packed: bytes) -> None:

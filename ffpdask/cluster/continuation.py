@@ -2,16 +2,20 @@
 
 import itertools
 from collections.abc import Iterator
+from contextlib import suppress
 
 import numpy as np
 
+from ffpdask import dynamics
 from ffpdask.cluster.checkpoints import restored
+from ffpdask.cluster.environment import other_versions
 from ffpdask.cluster.pieces import Paused
 from ffpdask.cluster.plan import Plan
-from ffpdask.errors import InputError
+from ffpdask.errors import FfpdaskError, InputError
 from ffpdask.store import axes, checkpoints, starting_states
 from ffpdask.store.files import Files
 from ffpdask.store.format import provenance
+from ffpdask.store.format.arrays import Tile
 from ffpdask.store.maintenance.growth import differences
 from ffpdask.store.reader import Reader
 from ffpdask.store.writer import Writer
@@ -24,6 +28,10 @@ _SHOWN = 12
 class Continuation:
     """The store that ``from_store`` names. It is only read.
 
+    A run that another version made takes another path if it is computed again. Keeping that
+    version's early endings, while its survivors had a second chance to end early, would bias every
+    statistic. So unless all those survivors can be carried on, none of its runs is used.
+
     Parameters
     ----------
     study
@@ -35,8 +43,8 @@ class Continuation:
     ----------
     study
         The same. If it has lost its set-up function, it takes its starts from this store.
-    provenance
-        What made its runs.
+    notes
+        What the user should be told before anything is run.
 
     Raises
     ------
@@ -49,7 +57,7 @@ class Continuation:
         self._reader = Reader(files)
         axes.hold(files, self._reader.root)
         grid = axes.stored_grid(self._reader.root)
-        self.provenance = provenance.entries_of(self._reader.root)
+        self._provenance = provenance.entries_of(self._reader.root)
         self._settings = grid.studies[-1].settings
         if study.t_max <= self._settings.t_max:
             raise InputError(
@@ -70,12 +78,57 @@ class Continuation:
                 "lists those that it has."
             )
         self.study = starting_states.with_stored_states(files, study)
+        self._unused: list[int] = []
+        self._unused_states: set[tuple[int, ...]] = set()
+        self.notes = list(self._judge(other_versions(self._provenance)))
+
+    def _judge(self, others: list[int]) -> Iterator[str]:
+        """Decide whether to use the runs with these numbers in their provenance, and say so."""
+        if not others:
+            return
+        survivors = set(self._survivors(others))
+        paused = {place for b in checkpoints.read_paused(self._files) for place in _rows(b.places)}
+        made = f"{self._files.location} holds runs made with other versions of ffpdask, numba or"
+        if survivors | paused <= set(self._usable_states()):
+            yield f"{made} REBOUND. Each run records its own; `ffpdask status` lists them."
+            return
+        self._unused, self._unused_states = others, survivors | paused
+        yield (
+            f"{made} REBOUND, and not all of their survivors can be carried on. All those runs are "
+            "computed again, since keeping only the ones that ended would favour early endings."
+        )
+
+    def _survivors(self, makers: list[int]) -> Iterator[tuple[int, ...]]:
+        """The places of the runs that reached ``t_max``, among those with some provenance."""
+        reader = self._reader
+        for tile, made in reader.read("provenance", reader.tiles):
+            yield from _rows(self._places(tile, np.isin(made[0], makers) & ~self._over(tile)))
+
+    def _usable_states(self) -> Iterator[tuple[int, ...]]:
+        for bundle in self._bundles():
+            with suppress(FfpdaskError):
+                dynamics.restore(checkpoints.unpack(bundle.packed), self._settings)
+                yield from _rows(bundle.places)
+
+    def _bundles(self) -> Iterator[checkpoints.Bundle]:
+        files = self._files
+        return itertools.chain(checkpoints.read_final(files), checkpoints.read_paused(files))
+
+    def _over(self, tile: Tile) -> np.ndarray:
+        """Which runs of a tile with finished ones had failed or ended before ``t_max``."""
+        [(_, t_end)] = self._reader.read("t_end", [tile])
+        failed = self._reader.outcome(tile)[0] == Outcome.FAILED.value
+        return failed | (t_end[0] < self._settings.t_max)
+
+    def _places(self, tile: Tile, chosen: np.ndarray) -> np.ndarray:
+        """Rows of (parameter, value, seed) for some of a tile's runs."""
+        corner = np.multiply(tile, self._reader.root.arrays["outcome"].chunks)
+        return np.insert(np.argwhere(chosen), 0, 0, axis=1) + corner
 
     def keep(self, plan: Plan, writer: Writer) -> Iterator[None]:
         """Copy the runs that were over before the old ``t_max``. It yields after each tile."""
         reader = self._reader
-        arrays, made = reader.root.arrays, self.provenance
-        _, rows, width = arrays["outcome"].chunks
+        arrays, made = reader.root.arrays, self._provenance
         for tile in reader.tiles:
             outcome = reader.outcome(tile)[0]
             over = outcome != Outcome.PENDING.value
@@ -83,12 +136,9 @@ class Continuation:
                 over &= outcome != Outcome.FAILED.value
             if not over.any():
                 continue
-            [(_, t_end)] = reader.read("t_end", [tile])
-            over &= (outcome == Outcome.FAILED.value) | (t_end[0] < self._settings.t_max)
-            places = np.insert(np.argwhere(over), 0, 0, axis=1) + np.multiply(
-                tile, (1, rows, width)
-            )
-            ids = plan.ids_at(places, self._keys)
+            [(_, makers)] = reader.read("provenance", [tile])
+            over &= self._over(tile) & ~np.isin(makers[0], self._unused)
+            ids = plan.ids_at(self._places(tile, over), self._keys)
             over[over] = claimed = plan.claim(ids)
             if not claimed.any():
                 continue
@@ -105,10 +155,15 @@ class Continuation:
 
     def carry_on(self, plan: Plan) -> Iterator[Paused]:
         """Claim the runs that have a state there, as they are asked for."""
-        files = self._files
-        bundles = itertools.chain(checkpoints.read_final(files), checkpoints.read_paused(files))
-        for places, runs in restored(bundles, self._settings, files.location):
+        unused = self._unused_states
+        wanted = (b for b in self._bundles() if not unused.issuperset(_rows(b.places)))
+        for places, runs in restored(wanted, self._settings, self._files.location):
             ids = plan.ids_at(places, self._keys)
+            ids[[place in unused for place in _rows(places)], 0] = -1
             if (ours := plan.claim(ids)).any():
                 piece = Paused(ids, runs).take(ours)
                 yield Paused(piece.ids, piece.runs.extended(self.study.settings))
+
+
+def _rows(places: np.ndarray) -> Iterator[tuple[int, ...]]:
+    return map(tuple, places.tolist())

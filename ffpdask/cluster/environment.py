@@ -3,7 +3,7 @@
 import hashlib
 import platform
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from functools import cache
 from importlib.metadata import version
@@ -38,6 +38,12 @@ def environment() -> dict[str, str]:
 def versions() -> dict[str, str]:
     """The part of `environment` that every worker must share with the driver."""
     return {name: environment()[name] for name in (*MUST_MATCH, "engine source")}
+
+
+def other_versions(provenance: Iterable[Mapping[str, str]]) -> list[int]:
+    """The entries of a store's provenance, from 1, whose runs may take other paths here."""
+    ours = versions().items()
+    return [number for number, entry in enumerate(provenance, 1) if not ours <= entry.items()]
 
 
 def worker_sources(package: Path) -> list[str]:

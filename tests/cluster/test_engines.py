@@ -82,8 +82,7 @@ def test_runs_that_are_carried_on_equal_fresh_ones(tmp_path, client, monkeypatch
     assert_same_bits(ds, run(made, tmp_path / "fresh", client=client)[1])
 
 
-@pytest.mark.filterwarnings("ignore:.*two sets of rules")
-def test_a_store_of_format_1_is_carried_on_by_rerunning_its_survivors(path, tmp_path, client):
+def test_a_store_of_format_1_is_carried_on_by_rerunning_it(path, tmp_path, client):
     shutil.unpack_archive(Path(__file__).parents[1] / "store" / "format1.zip", tmp_path / "old")
     source = tmp_path / "old" / "four.zarr"
     old = ffpdask.open(source, dask=False)
@@ -94,11 +93,8 @@ def test_a_store_of_format_1_is_carried_on_by_rerunning_its_survivors(path, tmp_
     rerun = (ds.outcome > 0) & (old.t_end >= made.t_max)
     assert over.any()
     assert rerun.any()
-    for name in ("outcome", "v_inf", "t_end", "steps"):
-        xr.testing.assert_equal(ds[name].where(over).variable, old[name].where(over).variable)
-    assert ((ds.method == 0) | ~over).all()
-    assert ((ds.method > 0) | ~rerun).all()
-    assert "mixed_rules" in ds.attrs
+    assert ((ds.method > 0) | ~(over | rerun)).all()
+    assert "mixed_rules" not in ds.attrs
 
 
 def test_growing_from_100_to_200_seeds_equals_running_200(tmp_path, client):
