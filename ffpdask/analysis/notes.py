@@ -1,5 +1,6 @@
 """What a reader of a summary must be told, in plain words."""
 
+import json
 import math
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -33,7 +34,7 @@ def overview(
     if not total["n"]:
         return [f"{text}."]
     failed, cut = (f"{total[name]:,}" if total[name] else "none" for name in ("n_failed", "n_cut"))
-    mixed = [f"Warning: {attrs['mixed_rules']}"] if "mixed_rules" in attrs else []
+    mixed = [f"Warning: {attrs['mixed_rules']}"] if "mixed_rules" in attrs else _versions(attrs)
     cuts = f"{cut} {'were' if total['n_cut'] > 1 else 'was'} cut"
     energy = "the total energy"
     if isinstance(energy_cut, int | float):
@@ -52,6 +53,14 @@ def overview(
     else:
         cuts += " for its errors"
     return [f"{text}.", f"{failed.capitalize()} failed, and {cuts}.", *mixed]
+
+
+def _versions(attrs: Mapping[Any, Any]) -> list[str]:
+    """A sentence if the store's runs come from several versions. Two commits are two versions."""
+    entries = [entry for entry in json.loads(attrs.get("provenance", "[]")) if "error" not in entry]
+    n = len({(entry.get("ffpdask"), entry.get("engine source")) for entry in entries})
+    text = f"{n} versions of ffpdask made the store's runs. `ffpdask status` says which made which."
+    return [text] if n > 1 else []
 
 
 def time_unit(years: float) -> tuple[str, float]:

@@ -10,7 +10,7 @@ from ffpdask.cli import flags
 from ffpdask.cli.flags import choice
 
 _MOST_ROWS = 100
-_MOST_REASONS = 10
+_MOST_REASONS = _MOST_RANGES = 10
 _COUNTS = ("total", "done", "pending", "failed")
 
 
@@ -60,9 +60,29 @@ def _lines(found: dict[str, Any]) -> Iterator[str]:
         versions = ", ".join(f"{name} {made.get(name)}" for name in ("numba", "rebound", "python"))
         yield f"Made with ffpdask {made.get('ffpdask')} ({made.get('engine source')}), {versions}"
         yield f"  on {made.get('processor')}, {made.get('platform')}"
+        if "runs" in made:
+            yield from _which_runs(made)
     if found["mixed_rules"]:
         yield ""
         yield from textwrap.wrap(found["mixed_rules"], 100)
+
+
+def _which_runs(made: dict[str, Any]) -> Iterator[str]:
+    """A line for the values of a scan that have the same seeds from one version and processor."""
+    from ffpdask.formatting import counted, listed
+
+    total = counted(sum(cell["n"] for cell in made["runs"]))
+    yield f"  {total}, with provenance = {made['provenance']}"
+    alike: dict[tuple[str, str], list[str]] = {}
+    for cell in made["runs"]:
+        first, last, n = cell["first_seed"], cell["last_seed"], cell["n"]
+        seeds = f"seed {first}" if n == 1 else f"seeds {first} to {last}"
+        seeds = seeds if n == last - first + 1 else f"{n:,} of {seeds}"
+        alike.setdefault((cell["parameter"], seeds), []).append(f"{cell['value']:g}")
+    for (parameter, seeds), values in list(alike.items())[:_MOST_RANGES]:
+        yield f"    {parameter} = {listed(values)}: {seeds}"
+    if len(alike) > _MOST_RANGES:
+        yield f"    and {len(alike) - _MOST_RANGES} more, which --format json lists"
 
 
 def _table(configurations: list[dict[str, Any]]) -> Iterator[str]:

@@ -44,8 +44,32 @@ def describe(files: Files) -> dict[str, Any]:
         "configurations": configurations,
         "failures": _failures(reader, provenance, parameters, values),
         "mixed_rules": attrs.get(MIXED),
-        "made_with": [entry for entry in provenance if "error" not in entry],
+        "made_with": _made_with(reader, provenance, parameters, values),
     }
+
+
+def _made_with(
+    reader: Reader, provenance: list[dict[str, Any]], parameters: np.ndarray, values: np.ndarray
+) -> list[dict[str, Any]]:
+    """What made the runs and, if that differs among them, which runs each made."""
+    entries = {n: entry for n, entry in enumerate(provenance, 1) if "error" not in entry}
+    if len(entries) < 2:
+        return list(entries.values())
+    _, rows, width = reader.root.arrays["outcome"].chunks
+    found: dict[int, dict[tuple[int, float], dict[str, Any]]] = {number: {} for number in entries}
+    for (p, v, s), chunk in reader.read("provenance", reader.tiles):
+        for value, makers in zip(
+            values[v * rows : (v + 1) * rows].tolist(), chunk[0], strict=False
+        ):
+            for number in entries.keys() & np.unique(makers).tolist():
+                seeds = (s * width + np.flatnonzero(makers == number)).tolist()
+                new = {"parameter": parameters[p], "value": value, "n": 0, "first_seed": seeds[0]}
+                cell = found[number].setdefault((p, value), new)
+                cell.update(n=cell["n"] + len(seeds), last_seed=seeds[-1])
+    return [
+        entry | {"provenance": number, "runs": [cell for _, cell in sorted(found[number].items())]}
+        for number, entry in entries.items()
+    ]
 
 
 def _tally(counts: np.ndarray) -> dict[str, int]:

@@ -1,5 +1,6 @@
 """A campaign that stops loses little of a long run, and --from carries runs on."""
 
+import json
 import logging
 import shutil
 
@@ -7,10 +8,12 @@ import numpy as np
 import pytest
 
 import ffpdask
+from ffpdask.cluster.environment import environment
 from ffpdask.cluster.pieces import Paused
 from ffpdask.store import checkpoints
 from ffpdask.store.files import locate
 from ffpdask.store.stored_study import run_provenance
+from ffpdask.store.writer import Writer
 from ffpdask.variables import Outcome
 from tests.cluster.helpers import run, until
 from tests.cluster.toy import STEPS, phase
@@ -144,6 +147,57 @@ def test_from_a_store_without_states_reruns_only_those_runs(path, tmp_path, clie
     _, ds = run(NEW, path, client=client, from_store=tmp_path / "old")
     assert toy.started == (old.outcome == Outcome.BOUND).sum()
     assert_same_bits(ds, run(NEW, tmp_path / "fresh", client=client)[1])
+
+
+def run_as_another_version(monkeypatch, *args, **options):
+    with monkeypatch.context() as patch:
+        patch.setitem(environment(), "engine source", "earlier")
+        return run(*args, **options)[1]
+
+
+@pytest.mark.parametrize("states", ["all", "some", "none"])
+def test_from_another_version_keeps_early_endings_only_with_all_survivors(
+    path, tmp_path, client, toy, warnings, monkeypatch, states
+):
+    old = tmp_path / "old"
+    theirs = run_as_another_version(monkeypatch, OLD, old, client=client, seeds=30)
+    assert 0 < (theirs.outcome == Outcome.BOUND).sum() < 60
+    if states != "all":
+        shutil.rmtree(old / checkpoints.FOLDER)
+    if states != "none":
+        run_as_another_version(monkeypatch, OLD, old, client=client, seeds=40)
+    run(OLD, old, client=client)
+    toy.started, warnings[:] = 0, []
+    _, ds = run(NEW, path, client=client, from_store=old)
+    assert toy.started == {"all": 0, "some": 80, "none": 60}[states]
+    assert ("earlier" in ds.attrs["provenance"]) == (states == "all")
+    assert ["computed again" in text for text in warnings] == [states != "all"]
+
+
+def test_starting_another_versions_paused_runs_afresh_is_said_to_bias(
+    path, client, toy, warnings, monkeypatch
+):
+    run_as_another_version(monkeypatch, study(1, SCAN), path, client=client)
+    with Writer(locate(path), study(3, SCAN)) as writer:
+        unknown = checkpoints.pack({"other": np.zeros(6)})
+        bundle = checkpoints.Bundle(np.array([[0, 0, 1], [0, 1, 2]]), unknown)
+        checkpoints.StateWriter(writer).replace_paused([bundle])
+    assert run(study(3, SCAN), path, client=client)[0].done == 6
+    assert "had 2 runs under way" in warnings[-1]
+
+
+def test_a_store_says_which_version_made_which_runs(path, client, toy, monkeypatch, capsys):
+    run_as_another_version(monkeypatch, OLD, path, client=client, seeds=4)
+    assert "versions of ffpdask" not in command(capsys, "summary", path)[1]
+    run(study(5, [SCAN[0] | {"values": [0, 0.2, 0.5]}], t_max=6), path, client=client)
+    assert "2 versions of ffpdask" in command(capsys, "summary", path)[1]
+    _, earlier, later = command(capsys, "status", path)[1].split("Made with")
+    assert "(earlier)" in earlier
+    assert "8 runs, with provenance = 1\n    e_giant = 0, 0.5: seeds 0 to 3\n" in earlier
+    assert "e_giant = 0, 0.5: seed 4\n    e_giant = 0.2: seeds 0 to 4\n" in later
+    made = json.loads(command(capsys, "status", path, "--format", "json")[1])["made_with"][1]
+    cell = {"parameter": "e_giant", "value": 0.2, "n": 5, "first_seed": 0, "last_seed": 4}
+    assert (made["provenance"], made["runs"][1]) == (2, cell)
 
 
 def test_from_goes_with_other_seeds_and_scans(path, tmp_path, client, toy):
