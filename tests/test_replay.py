@@ -1,6 +1,7 @@
 """A replay is the stored run, and its history is true to it."""
 
 import json
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -139,3 +140,46 @@ def test_the_command_prints_draws_and_saves(store, tmp_path, capsys):
     np.testing.assert_allclose(table["a"], saved.a.sel(body="planet"))
     assert command(store, "-o", tmp_path / "run.csv") == 2
     assert "exists already" in capsys.readouterr().err
+
+
+DISC = {"name": "p", "count": 12, "small": True, "m": "0.1 Mearth", "a": "uniform(0.9, 1.1)"}
+WITH_A_DISC = {
+    "seeds": 1,
+    "t_max": 3,
+    "accuracy": 100,
+    "collisions": True,
+    "body": [
+        {"name": "star", "m": "1 Msun", "r": "0.3 au"},
+        DISC | {"e": "uniform(0.3, 0.95)"},
+        {"name": "b", "m": "1 Mjup", "a": 8},
+    ],
+}
+
+
+@pytest.fixture(scope="module")
+def disc(tmp_path_factory):
+    with warnings.catch_warnings(action="ignore"):  # Some orbits dip inside the star.
+        return ffpdask.run(WITH_A_DISC, tmp_path_factory.mktemp("disc") / "a.zarr", progress=False)
+
+
+def test_losses_beyond_the_limit_on_stops_leave_no_body_behind(disc, monkeypatch):
+    monkeypatch.setattr(histories, "MOST_POINTS", 2 * 14)
+    history = ffpdask.replay(disc, seed=0)
+    assert history.attrs["matches_store"]
+    assert history["n_mergers"] > 2
+    there, ends = history["x"].notnull(), history["body_t_end"]
+    assert (there | (history["time"] >= ends)).all()
+    assert not (there & (history["time"] > ends)).any()
+
+
+def test_small_bodies_go_to_rebound_as_semi_active_particles(disc):
+    sim = ffpdask.initial_simulation(disc, seed=0)
+    assert (sim.N, sim.N_active, sim.testparticle_type) == (14, 2, 1)
+    assert [particle.name for particle in sim.particles[:3]] == ["star", "b", "p1"]
+    orbit = sim.particles["p7"].orbit(primary=sim.particles[0])
+    assert orbit.a == pytest.approx(disc["body_a_start"].sel(body="p7").values.item())
+
+
+def test_small_bodies_that_cross_only_each_other_are_not_said_to_be_unstable(disc):
+    assert disc.ffp.remains(warn=False)["n_crossing"] == 0
+    assert disc.drop_attrs(deep=False).ffp.remains(warn=False)["n_crossing"] == 1
