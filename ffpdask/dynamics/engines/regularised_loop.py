@@ -41,7 +41,7 @@ def drive(
     n_massive = n if unrolled else n_massive
     heads = aligned(2, HEAD)
     heads["n"], heads["n_massive"] = n, n_massive
-    needed = {} if unrolled else scratch_space(n, n_massive)
+    needed = scratch_space(n, n_massive)
     scratch = {name: aligned(count, dtype) for name, (dtype, count) in needed.items()}
     for name, space in scratch.items():
         heads[name] = space.ctypes.data

@@ -1,17 +1,18 @@
 """What each pair did during a step, and whether it set off an alarm."""
 
 from ffpdask.dynamics.compiler.simd import Fields, Mask, Pack, VectorAccumulator, dot
+from ffpdask.dynamics.integrators.regularised.instructions import when_any
 from ffpdask.dynamics.integrators.regularised.layout import System
 
 
 def closest_approach(pair: Fields, gm: Pack) -> Pack:
     """Estimate a pair's least distance from the two-body orbit through its closest sample."""
-    inverse = pair.sample_inverse
-    r, radial, speed2 = 1.0 / inverse, 0.5 * pair.sample_radial, 0.25 * pair.sample_speed2
-    spin2 = (r * r * speed2 - radial * radial).at_least(0.0)
+    r2, radial, speed2 = pair.sample_square, 0.5 * pair.sample_radial, 0.25 * pair.sample_speed2
+    inverse = r2.inverse_root()
+    spin2 = (r2 * speed2 - radial * radial).at_least(0.0)
     gm_e = (gm * gm + spin2 * (speed2 - 2.0 * gm * inverse)).at_least(0.0).sqrt()
     # Where a third body shapes the minimum, the orbit's own pericentre may be far off.
-    within_reach = r - abs(radial) * inverse * pair.sample_dt
+    within_reach = r2 * (inverse - abs(radial) * pair.sample_strength)
     return (spin2 / (gm + gm_e)).at_least(within_reach)
 
 
@@ -25,8 +26,7 @@ def flag_pair(pair: Fields, gm: Pack, radial: Pack, inverse: Pack) -> Mask:
     return alarm & (pair.weight > 0.0)
 
 
-def eccentricity(system: System) -> Pack:
-    """The planet's heliocentric eccentricity; 0 in lanes that do not follow it."""
+def _eccentricity(system: System) -> Pack:
     position, velocity = VectorAccumulator(system.builder), VectorAccumulator(system.builder)
     for j in system.others():
         position.add(system.bodies[j].follow, system.bodies[j].x)
@@ -34,4 +34,13 @@ def eccentricity(system: System) -> Pack:
     x, v, over_gm = position.get(), velocity.get(), 1.0 / system.head.planet_gm
     along_x, along_v = dot(v, v) * over_gm - dot(x, x).inverse_root(), dot(x, v) * over_gm
     vector = [along_x * p - along_v * q for p, q in zip(x, v, strict=True)]
-    return dot(vector, vector).sqrt().at_least(0.0)
+    return dot(vector, vector).sqrt()
+
+
+def note_eccentricity(system: System, accepted: Mask) -> None:
+    """Raise the peak of the planet's heliocentric eccentricity, in the lanes that follow it."""
+    head = system.head
+    following = head.planet_gm > 0.0
+    with when_any(following):
+        e = _eccentricity(system)
+        head.e_peak = (following & accepted & (e > head.e_peak)).choose(e, head.e_peak)

@@ -2,13 +2,17 @@
 
 from collections.abc import Iterator
 from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 
 from ffpdask.dynamics.compiler.simd import Fields, Index, each, lesser, record
 
 COLUMNS = 8
-"""A step is taken in 1, 2, ... this many substeps. The order of the result is twice this."""
+"""A step is taken in 1, 2, ... this many substeps, an even number. Its order is twice this."""
+
+TRACKS = COLUMNS // 2
+"""How many columns are under way at once."""
 
 MOST_UNROLLED = 4
 """Systems of up to this many bodies have a step of their own, with its loops unrolled."""
@@ -18,10 +22,11 @@ EVOLVING = ("t", "h", "h_fitting", "drift", "e_peak")
 
 HEAD = record(
     " ".join([*EVOLVING, *(f"{name}_before" for name in EVOLVING)]) + " steps"
-    " tolerance over_budget energy_scale planet_gm"  # over_budget: 1 / the drift that halves it
+    " tolerance over_budget energy_scale"  # over_budget: 1 / the drift that halves it
+    " planet_gm"  # 0 unless the planet's eccentricity is wanted
     " wake_at next_check least_h"  # alarms
     " crossed",  # 1 if a body passed its `far`, or the start of excursions, on the way out
-    counters="n n_massive bodies pairs tracks track_bodies track_pairs sums",  # then addresses
+    counters="n n_massive bodies pairs columns column_bodies track_pairs sums",  # and addresses
 )
 
 LANE_BODY = record(
@@ -29,19 +34,22 @@ LANE_BODY = record(
     "x x_low v x_before x_low_before v_before",
 )
 
+SAMPLED = ("sample_square", "sample_radial", "sample_speed2", "sample_strength")
+"""A pair at its closest kick: r², x·v and v² with v doubled, and the kick's span over r³."""
+
 LANE_PAIR = record(
     "weight soft"  # soft is added to the square of the distance
     " near touch turn"  # alarms: a least distance, a distance at the step's end, a greatest one
     " closest turned"  # an estimate if it passed a minimum, else inf; 1 if it passed a maximum
-    " radial sample_inverse sample_radial sample_speed2 sample_dt",
+    " radial " + " ".join(SAMPLED),
     "x",  # at the start of the step
 )
 
 # One leapfrog sequence. It holds displacements, so that a close pair far from the star keeps its
 # digits: they are as small as the pair's distance, because the step is then as short.
-TRACK = record("t w h drift_dt kick_dt")
-TRACK_BODY = record(vectors="shift v")
-TRACK_PAIR = record("inverse", "x")
+COLUMN = record("t w h drift_dt kick_dt")
+COLUMN_BODY = record(vectors="shift v")
+TRACK_PAIR = record("inverse cube", "x")
 SUMS = record(vectors="pull slope")
 
 SAVED_STATE = np.dtype(
@@ -57,8 +65,19 @@ SAVED_STATE = np.dtype(
 )
 
 
+class Substep(NamedTuple):
+    """What one substep works on: a column's head and bodies, and its track's pairs."""
+
+    head: Fields
+    bodies: Fields
+    pairs: Fields
+
+
 class System:
-    """The block that a step works on, and its scratch space. ``n`` is None for any number."""
+    """The block that a step works on, and its scratch space. ``n`` is None for any number.
+
+    The scratch space is not on the stack, where the compiler would undo the order of the stages.
+    """
 
     def __init__(self, head: Fields, n: int | None) -> None:
         self.head, self.builder, self.unrolled = head, head.builder, n is not None
@@ -66,11 +85,9 @@ class System:
         self.n_massive: Index = n or head.n_massive
         self.bodies = Fields.at(head.bodies, LANE_BODY)
         self.pairs = Fields.at(head.pairs, LANE_PAIR)
-        self.tracks, self.track_bodies, self.track_pairs, self.sums = (
-            Fields.scratch(self.builder, dtype, count)
-            if n
-            else Fields.at(getattr(head, name), dtype)
-            for name, (dtype, count) in scratch_space(n or 0, n or 0).items()
+        self.columns, self.column_bodies, self.track_pairs, self.sums = (
+            Fields.at(getattr(head, name), dtype)
+            for name, (dtype, _) in scratch_space(0, 0).items()
         )
 
     def others(self) -> Iterator[Index]:
@@ -82,21 +99,19 @@ class System:
         for i in chain([0], each(1, lesser(j, self.n_massive))):
             yield i, j * self.n_massive + i
 
-    def track(self, column: Index) -> tuple[Fields, Fields, Fields]:
-        """A column's head, bodies and pairs."""
-        bodies = column * self.n
-        return (
-            self.tracks[column],
-            self.track_bodies[bodies],
-            self.track_pairs[bodies * self.n_massive],
-        )
+    def column(self, number: Index) -> tuple[Fields, Fields]:
+        """A column's head and bodies. Column 0 is the finest."""
+        return self.columns[number], self.column_bodies[number * self.n]
+
+    def substep(self, column: Index, track: Index) -> Substep:
+        return Substep(*self.column(column), self.track_pairs[track * self.n * self.n_massive])
 
 
 def scratch_space(n: int, n_massive: int) -> dict[str, tuple[np.dtype, int]]:
     return {
-        "tracks": (TRACK, COLUMNS),
-        "track_bodies": (TRACK_BODY, COLUMNS * n),
-        "track_pairs": (TRACK_PAIR, COLUMNS * n * n_massive),
+        "columns": (COLUMN, COLUMNS),
+        "column_bodies": (COLUMN_BODY, COLUMNS * n),
+        "track_pairs": (TRACK_PAIR, TRACKS * n * n_massive),
         "sums": (SUMS, n),
     }
 

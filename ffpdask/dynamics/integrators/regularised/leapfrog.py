@@ -4,13 +4,12 @@ The independent variable is s, with ds = Omega dt and Omega = sum of weight / r 
 Drifts use a variable W that is integrated alongside the velocities and equals Omega for an exact
 solution. Whichever pair dominates Omega follows its exact Kepler orbit, however close it passes.
 
-A substep is `drift`, `weigh` and `kick`. They meet only in memory, so that each can run over many
-columns before the next begins: square roots and divisions then overlap.
+A substep is `drift`, `weigh` and `kick`. They meet only in memory, so that other columns' work can
+go between them while their square roots and divisions finish.
 """
 
 from typing import Any
 
-from ffpdask.dynamics.compiler.processor import AVX512
 from ffpdask.dynamics.compiler.simd import (
     AXES,
     Accumulator,
@@ -26,7 +25,7 @@ from ffpdask.dynamics.compiler.simd import (
     moved,
     total,
 )
-from ffpdask.dynamics.integrators.regularised.layout import System, is_origin
+from ffpdask.dynamics.integrators.regularised.layout import SAMPLED, Substep, System, is_origin
 
 
 def across(bodies: Fields, name: str, i: Index, j: Index) -> Vector:
@@ -44,7 +43,7 @@ def square(pair: Fields, x: Vector) -> Pack:
     return total([pair.soft, *(part * part for part in x)])
 
 
-def prepare(system: System) -> Pack:
+def _prepare(system: System) -> Pack:
     """Note each pair's state at the start of the step, and return Omega."""
     omega = Accumulator(system.builder)
     for j in system.others():
@@ -53,78 +52,93 @@ def prepare(system: System) -> Pack:
             parts = across(system.bodies, "x", i, j), across(system.bodies, "x_low", i, j)
             pair.x = x = [high + low for high, low in zip(*parts, strict=True)]
             pair.radial = dot(x, across(system.bodies, "v", i, j))
-            pair.sample_inverse = 0.0
+            pair.sample_square = float("inf")
             omega.add(pair.weight * square(pair, x).inverse_root())
     return omega.get()
 
 
-def begin(system: System, column: Index, h: Pack, omega: Pack) -> None:
-    """Start a column with substeps of ``h``. Its first drift is half a substep."""
-    track, bodies, _ = system.track(column)
-    for j in system.others():
-        bodies[j].shift, bodies[j].v = 0.0, system.bodies[j].v
-    track.t, track.w, track.h, track.drift_dt = 0.0, omega, h, 0.5 * h / omega
+class Leapfrog:
+    """The stages of one step's substeps, for any number of bodies. Making one begins the step."""
 
+    def __init__(self, system: System) -> None:
+        self.system, self.omega = system, _prepare(system)
 
-def drift(system: System, column: Index) -> None:
-    """Move the bodies, and find each pair's 1 / r; or its r, where `weigh` will invert that."""
-    track, bodies, pairs = system.track(column)
-    dt = track.drift_dt
-    track.t += dt
-    for j in system.others():
-        bodies[j].shift = moved(bodies[j].shift, dt, bodies[j].v)
-    for j in system.others():
-        for i, k in system.partners(j):
-            pairs[k].x = x = separation(system, bodies, i, j, k)
-            r2 = square(system.pairs[k], x)
-            pairs[k].inverse = r2.sqrt() if _shares_division(system) else r2.inverse_root()
+    def start_of(self, j: Any) -> tuple[Vector | None, Vector]:
+        """A slot's ``shift`` at the start of a column, or None for 0, and its velocity."""
+        return None, self.system.bodies[j].v
 
+    def begin(self, column: int, h: Pack) -> None:
+        """Start a column with substeps of ``h``. Its first drift is half a substep."""
+        head, bodies = self.system.column(column)
+        for j in self.system.others():
+            shift, bodies[j].v = self.start_of(j)
+            bodies[j].shift = shift or 0.0
+        head.t, head.w, head.h, head.drift_dt = 0.0, self.omega, h, h * (0.5 / self.omega)
 
-def _shares_division(system: System) -> bool:
-    """Without AVX-512 the divider is the busiest unit, and for three bodies one can do for four."""
-    return system.n == 3 and not AVX512
+    def drift(self, substep: Substep) -> None:
+        """Move the bodies, and find each pair's 1 / r."""
+        system, (head, bodies, pairs) = self.system, substep
+        dt = head.drift_dt
+        head.t += dt
+        for j in system.others():
+            bodies[j].shift = moved(bodies[j].shift, dt, bodies[j].v)
+        for j in system.others():
+            for i, k in system.partners(j):
+                pairs[k].x = x = separation(system, bodies, i, j, k)
+                pairs[k].inverse = square(system.pairs[k], x).inverse_root()
 
-
-def weigh(system: System, column: Index) -> None:
-    """Find the kick's span of time, h / Omega."""
-    track, _, pairs = system.track(column)
-    if _shares_division(system):
-        every = [k for j in system.others() for _, k in system.partners(j)]
-        r = [pairs[k].inverse for k in every]
-        others = [r[1] * r[2], r[0] * r[2], r[0] * r[1]]
-        product, numerator = r[0] * others[0], dot([system.pairs[k].weight for k in every], others)
-        shared = 1.0 / (product * numerator)
-        for k, other in zip(every, others, strict=True):
-            pairs[k].inverse = other * (numerator * shared)
-        track.kick_dt = track.h * (product * product) * shared
-    else:
-        omega = Accumulator(system.builder)
+    def weigh(self, substep: Substep) -> None:
+        """Find the kick's span of time, h / Omega."""
+        system, omega = self.system, Accumulator(self.system.builder)
         for j in system.others():
             for _, k in system.partners(j):
-                omega.add(system.pairs[k].weight * pairs[k].inverse)
-        track.kick_dt = track.h / omega.get()
+                omega.add(system.pairs[k].weight * substep.pairs[k].inverse)
+        substep.head.kick_dt = substep.head.h / omega.get()
+
+    def kick(self, substep: Substep, *, sampled: bool) -> None:
+        """Change the velocities and W, and find the next drift's span of time."""
+        head = substep.head
+        head.w = w = head.w - 0.5 * self.accelerate(substep, sampled=sampled)
+        head.drift_dt = head.h / w
+
+    def accelerate(self, substep: Substep, *, sampled: bool) -> Pack:
+        """Returns twice the fall in Omega. If ``sampled``, ``pull`` gets v before + v after."""
+        kick = _kick_by_pairs if self.system.unrolled else _kick_by_bodies
+        return kick(self.system, substep, sampled)
+
+    def sample(self, substep: Substep) -> None:
+        """Offer each pair's state at the ``sampled`` kick just made to `keep_closest`."""
+        system = self.system
+        for j in system.others():
+            for i, k in system.partners(j):
+                x, v = substep.pairs[k].x, across(system.sums, "pull", i, j)
+                strength = _strength(substep, k)
+                keep_closest(system.pairs[k], dot(x, x), dot(x, v), dot(v, v), strength)
+
+    def restore(self, *columns: Fields) -> None:
+        """Bring some columns' bodies, and the samples, back to the block's own slots."""
 
 
-def kick(system: System, column: Index, *, sampled: bool = False) -> None:
-    """Change the velocities and W, and find the next drift's span of time."""
-    track, _, _ = system.track(column)
-    falling = (_kick_by_pairs if system.unrolled else _kick_by_bodies)(system, column, sampled)
-    track.w = w = track.w - 0.5 * falling
-    track.drift_dt = track.h / w
-    if sampled:
-        _sample(system, column)
+def keep_closest(pair: Fields, *seen: Pack) -> None:
+    """Keep a kick's values of `SAMPLED`, if the pair was closer than at any before."""
+    closer = seen[0] < pair.sample_square
+    for name, value in zip(SAMPLED, seen, strict=True):
+        setattr(pair, name, closer.choose(value, getattr(pair, name)))
 
 
-def _kick_by_bodies(system: System, column: Index, sampled: bool) -> Pack:
-    """Returns twice the fall in Omega. If ``sampled``, leaves v before + v after in ``pull``."""
-    track, bodies, pairs = system.track(column)
+def _strength(substep: Substep, k: Index) -> Pack:
+    """The kick's span of time, over the cube of a pair's distance."""
+    inverse = substep.pairs[k].inverse
+    return (inverse * inverse) * (inverse * substep.head.kick_dt)
+
+
+def _kick_by_bodies(system: System, substep: Substep, sampled: bool) -> Pack:
+    head, bodies, pairs = substep
     builder, sums = system.builder, system.sums
     on_origin = VectorAccumulator(builder)
     for j in system.others():
-        pull, slope = (
-            VectorAccumulator(builder),
-            VectorAccumulator(builder),
-        )  # slope: minus Omega's gradient
+        # slope is minus Omega's gradient.
+        pull, slope = VectorAccumulator(builder), VectorAccumulator(builder)
         for i, k in system.partners(j):
             x, inverse = pairs[k].x, pairs[k].inverse
             cube = inverse * inverse * inverse
@@ -137,7 +151,7 @@ def _kick_by_bodies(system: System, column: Index, sampled: bool) -> Pack:
                 sums[i].pull = moved(sums[i].pull, system.bodies[j].gm * cube, x)
                 sums[i].slope = moved(sums[i].slope, -weighted, x)
         sums[j].pull, sums[j].slope = pull.get(), slope.get()
-    dt, falling = track.kick_dt, Accumulator(builder)
+    dt, falling = head.kick_dt, Accumulator(builder)
     for j in system.others():
         before = bodies[j].v
         bodies[j].v = after = moved(before, dt, minus(sums[j].pull, on_origin.get()))
@@ -148,27 +162,27 @@ def _kick_by_bodies(system: System, column: Index, sampled: bool) -> Pack:
     return dt * falling.get()
 
 
-def _kick_by_pairs(system: System, column: Index, sampled: bool) -> Pack:
+def _kick_by_pairs(system: System, substep: Substep, sampled: bool) -> Pack:
     """The same in fewer operations, where every slot is known: an axis at a time, in registers."""
-    track, bodies, pairs = system.track(column)
+    _, bodies, pairs = substep
     slots: list[Any] = [(i, j, k) for j in system.others() for i, k in system.partners(j)]
     gm = [system.bodies[j].gm for j in each(0, system.n)]
-    inverses = [pairs[k].inverse for _, _, k in slots]
-    strengths = [(inverse * inverse) * (inverse * track.kick_dt) for inverse in inverses]
-    # What each pair's x does to each body, relative to the origin
+    strengths = [_strength(substep, k) for _, _, k in slots]
+    weights = [system.pairs[k].weight * s for (_, _, k), s in zip(slots, strengths, strict=True)]
+    # What each pair's x takes from each body's velocity, relative to the origin
     impulses: dict[Index, list[tuple[int, Pack]]] = {body: [] for body in system.others()}
     for n, (i, j, _) in enumerate(slots):
         for body, terms in impulses.items():
             if i == 0:
-                terms.append((n, -(gm[0] + gm[j] if body == j else gm[j]) * strengths[n]))
+                terms.append((n, weights[n] if body == j else gm[j] * strengths[n]))
             elif body in (i, j):
-                terms.append((n, (gm[j] if body == i else -gm[i]) * strengths[n]))
+                terms.append((n, (-gm[j] if body == i else gm[i]) * strengths[n]))
     radial: list[list[Pack]] = [[] for _ in slots]
     for axis in AXES:
         x, doubled = [pairs[k].x[axis] for _, _, k in slots], {}
         for body, terms in impulses.items():
             before = bodies[body].v[axis]
-            after = total([before, *(impulse * x[n] for n, impulse in terms)])
+            after = total([before, *(-x[n] * impulse for n, impulse in terms)])
             bodies[body].set_axis("v", axis, after)
             doubled[body] = before + after
             if sampled:
@@ -176,24 +190,4 @@ def _kick_by_pairs(system: System, column: Index, sampled: bool) -> Pack:
         for n, (i, j, _) in enumerate(slots):
             radial[n] = [total([*radial[n], x[n] * (doubled[j] - doubled[i] if i else doubled[j])])]
         keep_order(system.builder)
-    weights = [system.pairs[k].weight * s for (_, _, k), s in zip(slots, strengths, strict=True)]
     return dot(weights, [sums[0] for sums in radial])
-
-
-def _sample(system: System, column: Index) -> None:
-    """Keep each pair's closest kick: its 1 / r, its x·v and v² with v doubled, and its span."""
-    track, _, pairs = system.track(column)
-    for j in system.others():
-        for i, k in system.partners(j):
-            pair, v = system.pairs[k], across(system.sums, "pull", i, j)
-            seen = {
-                "inverse": pairs[k].inverse,
-                "radial": dot(pairs[k].x, v),
-                "speed2": dot(v, v),
-                "dt": track.kick_dt,
-            }
-            closer = seen["inverse"] > pair.sample_inverse
-            for name, value in seen.items():
-                setattr(
-                    pair, f"sample_{name}", closer.choose(value, getattr(pair, f"sample_{name}"))
-                )

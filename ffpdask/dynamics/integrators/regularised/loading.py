@@ -21,9 +21,12 @@ from ffpdask.dynamics.state.quantities import (
 )
 
 TOLERANCE = 3e-11
-"""The relative error aimed at in a step, as estimated for order 10. The step has order 16."""
+"""The relative error aimed at in a step, as estimated for order 12. The step has order 16."""
 
-BUDGET = 1.5e-9
+INTERPOLATED = 0.01
+"""The factor on the tolerance where small bodies follow a path interpolated between the steps."""
+
+BUDGET = 3e-9
 """The error on a planet's scale at which a run halves its tolerance. Beyond, it falls faster."""
 
 GRAZING = 1.2
@@ -90,12 +93,12 @@ def load(run: Record, bodies: np.ndarray, block: LaneGroup, lane: int) -> None:
     load_state(run.n, bodies, block, lane)
     head.t[lane], head.h[lane], head.h_fitting[lane] = run.t, run.h, run.h_fitting
     head.steps[lane], head.drift[lane], head.e_peak[lane] = run.steps, run.drift, run.e_peak
-    head.tolerance[lane] = TOLERANCE / run.accuracy
+    head.tolerance[lane] = TOLERANCE * (INTERPOLATED if run.own_steps else 1.0) / run.accuracy
     head.over_budget[lane] = run.accuracy / (BUDGET * max(run.loosest, 0.1 * run.tightest))
     head.energy_scale[lane] = 2.0 * run.tightest
     head.least_h[lane] = 1e-30 * bodies[0].gm / math.sqrt(run.tightest)
     following, watching = awaits_first_encounter(run), watches_contacts(run)
-    head.planet_gm[lane] = planet_gm(run, bodies) if following else 1.0
+    head.planet_gm[lane] = planet_gm(run, bodies) if following else 0.0
     for j in range(1, head.n):
         body = block.bodies[j]
         body.follow[lane] = following * ((j == run.planet) - (j == run.star))
