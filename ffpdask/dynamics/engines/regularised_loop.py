@@ -95,6 +95,7 @@ def _drive(
                 bodies = bodies_of(run, every_body)
                 size, encounters = run.n, run.n_encounters
                 if busy & bit:
+                    closest_approaches.collect_turn(run, saved, block, lane)
                     handle_events(run, bodies, saved, block, lane, search)
                 # Another number of bodies may call for another step, which rounds differently.
                 if run.n == size or size <= 3:
@@ -114,4 +115,5 @@ def _drive(
     for lane in range(LANES):
         if busy & (1 << lane):
             run = records[occupant[lane]]
+            closest_approaches.collect_turn(run, saved, block, lane)
             unload(run, bodies_of(run, every_body), block, lane, False)

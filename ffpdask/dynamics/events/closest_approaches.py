@@ -11,7 +11,7 @@ import numpy as np
 from ffpdask.dynamics.compiler.jit import Record, compiled, inlined
 from ffpdask.dynamics.events import giant_and_planet
 from ffpdask.dynamics.events.root_finding import APPROACH, Event, SearchSpace, closest_in, locate
-from ffpdask.dynamics.integrators.lanes import LaneGroup
+from ffpdask.dynamics.integrators.lanes import LaneGroup, from_lane
 from ffpdask.dynamics.integrators.regularised.loading import pair_at
 from ffpdask.dynamics.mechanics.vectors import cross, get, put
 from ffpdask.dynamics.state.quantities import awaits_first_encounter, relative
@@ -69,6 +69,20 @@ def set_alarms(run: Record, saved: np.ndarray, block: LaneGroup, lane: int) -> N
             if passes == _GIANT_PASSES:
                 watched.near[lane] = max(watched.near[lane], run.r_hill)
                 watched.turn[lane] = awaits_first_encounter(run)
+
+
+@compiled
+def collect_turn(run: Record, saved: np.ndarray, block: LaneGroup, lane: int) -> None:
+    """Save the latest turn that a lane has kept. This comes before its last step's own events."""
+    head = block.head
+    if head.kept[lane]:
+        turn = _saved_step(run, saved, _LAST_TURN)
+        for j in range(1, run.n):
+            put(turn[j].x, from_lane(block.bodies[j].x_kept, lane))
+            put(turn[j].x_low, from_lane(block.bodies[j].x_low_kept, lane))
+            put(turn[j].v, from_lane(block.bodies[j].v_kept, lane))
+        turn[0].t, turn[0].h, turn[0].estimate = head.t_kept[lane], head.h_kept[lane], 0.0
+        run.e_max = head.e_peak_kept[lane]
 
 
 @compiled

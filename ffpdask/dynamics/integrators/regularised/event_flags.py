@@ -16,14 +16,32 @@ def closest_approach(pair: Fields, gm: Pack) -> Pack:
     return (spin2 / (gm + gm_e)).at_least(within_reach)
 
 
-def flag_pair(pair: Fields, gm: Pack, radial: Pack, inverse: Pack) -> Mask:
-    """Record what a pair did, from its x·v and 1 / r at the step's end, and raise its alarms."""
+def flag_pair(pair: Fields, gm: Pack, radial: Pack, inverse: Pack) -> tuple[Mask, Mask]:
+    """Record what a pair did, from its x·v and 1 / r at the step's end.
+
+    Returns where it set off an alarm, and where it made a turn that is wanted.
+    """
     passed = (pair.radial < 0.0) & (radial >= 0.0)
     turned = (pair.radial >= 0.0) & (radial < 0.0)
     pair.closest = closest = passed.choose(closest_approach(pair, gm), float("inf"))
     pair.turned = turned.choose(1.0, 0.0)
-    alarm = (closest < pair.near) | (turned & (pair.turn > 0.0)) | (pair.touch * inverse > 1.0)
-    return alarm & (pair.weight > 0.0)
+    alarm = (closest < pair.near) | (pair.touch * inverse > 1.0)
+    return alarm & (pair.weight > 0.0), turned & (pair.turn > 0.0)
+
+
+def keep_turn(system: System, turning: Mask) -> None:
+    """Keep the start of the step just taken. Only a run's latest turn matters, so none stops it."""
+    head = system.head
+    with when_any(turning):
+        for j in system.others():
+            body = system.bodies[j]
+            for name in ("x", "x_low", "v"):
+                before, kept = getattr(body, f"{name}_before"), getattr(body, f"{name}_kept")
+                setattr(body, f"{name}_kept", list(map(turning.choose, before, kept)))
+        head.t_kept = turning.choose(head.t_before, head.t_kept)
+        head.h_kept = turning.choose(head.h_before, head.h_kept)
+        head.e_peak_kept = turning.choose(head.e_peak, head.e_peak_kept)
+        head.kept = turning.choose(1.0, head.kept)
 
 
 def _eccentricity(system: System) -> Pack:

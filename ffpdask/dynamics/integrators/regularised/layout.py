@@ -25,13 +25,14 @@ HEAD = record(
     " tolerance over_budget energy_scale"  # over_budget: 1 / the drift that halves it
     " planet_gm"  # 0 unless the planet's eccentricity is wanted
     " wake_at next_check least_h"  # alarms
+    " kept t_kept h_kept e_peak_kept"  # kept: 1 if the lane holds a step for `keep_turn`
     " crossed",  # 1 if a body passed its `far`, or the start of excursions, on the way out
     counters="n n_massive bodies pairs columns column_bodies track_pairs sums",  # and addresses
 )
 
 LANE_BODY = record(
     "gm far follow",  # follow: 1 for the planet whose eccentricity is wanted, -1 for its star
-    "x x_low v x_before x_low_before v_before",
+    "x x_low v x_before x_low_before v_before x_kept x_low_kept v_kept",
 )
 
 SAMPLED = ("sample_square", "sample_radial", "sample_speed2", "sample_strength")
@@ -39,7 +40,8 @@ SAMPLED = ("sample_square", "sample_radial", "sample_speed2", "sample_strength")
 
 LANE_PAIR = record(
     "weight soft"  # soft is added to the square of the distance
-    " near touch turn"  # alarms: a least distance, a distance at the step's end, a greatest one
+    " near touch"  # alarms: a least distance, and a distance at the step's end
+    " turn"  # 1 if the latest step with a greatest distance is wanted
     " closest turned"  # an estimate if it passed a minimum, else inf; 1 if it passed a maximum
     " radial " + " ".join(SAMPLED),
     "x",  # at the start of the step

@@ -93,6 +93,7 @@ def load(run: Record, bodies: np.ndarray, block: LaneGroup, lane: int) -> None:
     load_state(run.n, bodies, block, lane)
     head.t[lane], head.h[lane], head.h_fitting[lane] = run.t, run.h, run.h_fitting
     head.steps[lane], head.drift[lane], head.e_peak[lane] = run.steps, run.drift, run.e_peak
+    head.kept[lane] = 0.0
     head.tolerance[lane] = TOLERANCE * (INTERPOLATED if run.own_steps else 1.0) / run.accuracy
     head.over_budget[lane] = run.accuracy / (BUDGET * max(run.loosest, 0.1 * run.tightest))
     head.energy_scale[lane] = 2.0 * run.tightest

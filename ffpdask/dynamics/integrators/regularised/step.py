@@ -6,7 +6,11 @@ from typing import Any
 from ffpdask.dynamics.compiler.simd import Accumulator, Mask, Pack, dot, lane_function
 from ffpdask.dynamics.integrators.excursions import NEAREST
 from ffpdask.dynamics.integrators.regularised import step_control
-from ffpdask.dynamics.integrators.regularised.event_flags import flag_pair, note_eccentricity
+from ffpdask.dynamics.integrators.regularised.event_flags import (
+    flag_pair,
+    keep_turn,
+    note_eccentricity,
+)
 from ffpdask.dynamics.integrators.regularised.extrapolation import RESULT, extrapolate
 from ffpdask.dynamics.integrators.regularised.layout import EVOLVING, HEAD, System
 from ffpdask.dynamics.integrators.regularised.leapfrog import Leapfrog, across, separation, square
@@ -14,10 +18,10 @@ from ffpdask.dynamics.integrators.regularised.schedule import take_substeps
 from ffpdask.dynamics.integrators.regularised.triangle import Triangle
 
 
-def inspect(system: System, w: Pack) -> tuple[Pack, Pack, Pack, Mask]:
-    """At the step's end: Omega, the worst `error_ratio`, the pairs' `pace`, and their alarms."""
+def inspect(system: System, w: Pack) -> tuple[Pack, Pack, Pack, Mask, Mask]:
+    """At the step's end: Omega, the worst `error_ratio`, and the pairs' `pace` and flags."""
     end, aim, over_omega = system.column(RESULT)[1], step_control.aim(system.head), 1.0 / w
-    omega, ratio, pace, alarm = (Accumulator(system.builder) for _ in range(4))
+    omega, ratio, pace, alarm, turn = (Accumulator(system.builder) for _ in range(5))
     for j in system.others():
         for i, k in system.partners(j):
             pair, gm = system.pairs[k], system.bodies[i].gm + system.bodies[j].gm
@@ -29,9 +33,11 @@ def inspect(system: System, w: Pack) -> tuple[Pack, Pack, Pack, Mask]:
             ratio.set((error < ratio.get()).choose(ratio.get(), error))
             share = pair.weight * inverse * over_omega
             pace.add(real.choose(step_control.pace(motion, share), 0.0))
-            alarm.set(flag_pair(pair, gm, motion.radial, inverse).choose(1.0, alarm.get()))
+            alarmed, turned = flag_pair(pair, gm, motion.radial, inverse)
+            alarm.set(alarmed.choose(1.0, alarm.get()))
+            turn.set(turned.choose(1.0, turn.get()))
     worst = ratio.get() + 0.0 * omega.get()  # NaN stays NaN
-    return omega.get(), worst, pace.get(), alarm.get() > 0.0
+    return omega.get(), worst, pace.get(), alarm.get() > 0.0, turn.get() > 0.0
 
 
 def move(system: System, accepted: Mask) -> Mask:
@@ -59,7 +65,7 @@ def step(system: System) -> Mask:
     leapfrog = (Triangle if system.n == 3 else Leapfrog)(system)
     take_substeps(leapfrog)
     elapsed, w = extrapolate(leapfrog)
-    omega, ratio, pace, alarm = inspect(system, w)
+    omega, ratio, pace, alarm, turned = inspect(system, w)
     accepted = step_control.is_accepted(ratio)
     for name in EVOLVING:
         setattr(head, f"{name}_before", getattr(head, name))
@@ -70,6 +76,8 @@ def step(system: System) -> Mask:
     head.drift += accepted.choose(w - omega, 0.0)
     note_eccentricity(system, accepted)
     alarm |= (head.t >= head.wake_at) | (head.steps >= head.next_check)
+    # A flagged step may yet be cut short or taken back, so its turn is left to the events.
+    keep_turn(system, accepted & turned & ~alarm)
     return (accepted & alarm) | (head.h < head.least_h)
 
 
