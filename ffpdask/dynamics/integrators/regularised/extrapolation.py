@@ -1,10 +1,11 @@
 """A step taken in 1, 2, ... COLUMNS substeps, and extrapolated to a substep of zero."""
 
+from collections.abc import Callable
 from fractions import Fraction
 from math import prod
 
-from ffpdask.dynamics.compiler.simd import AXES, Pack, keep_order, total
-from ffpdask.dynamics.integrators.regularised.layout import COLUMNS
+from ffpdask.dynamics.compiler.simd import Index, Pack, Vector, keep_order, minus, moved
+from ffpdask.dynamics.integrators.regularised.layout import COLUMNS, System
 from ffpdask.dynamics.integrators.regularised.leapfrog import Leapfrog
 
 LEFT_OUT = 2
@@ -32,37 +33,53 @@ def _weights(left_out: int) -> list[Fraction]:
     ] + [Fraction(0)] * left_out
 
 
-def _limit(values: list[Pack], start: Pack | None = None) -> tuple[Pack, Pack]:
-    """What the columns' values tend to, less ``start``, and an estimate of its error."""
-    last_two = zip(_weights(0), _weights(1), strict=True)
-    weights = [last + REMAINDER * (last - before) for last, before in last_two]
-    lower_order = _weights(LEFT_OUT)
-    finest, *coarser = values
-    # As corrections to the finest column, so that the weights' own rounding cannot build up.
-    terms = list(zip([c - finest for c in coarser], weights[1:], lower_order[1:], strict=True))
-    correction = total([float(weight) * offset for offset, weight, _ in terms])
-    error = total([float(weight - lower) * offset for offset, weight, lower in terms])
-    return (finest if start is None else finest - start) + correction, error
+def _limits(system: System, values: Callable[[int], Vector]) -> tuple[Vector, Vector, Vector]:
+    """The finest column's values, the corrections that extrapolate them, and their errors.
+
+    They are corrections so that the weights' own rounding cannot build up.
+    """
+    last, before, lower_order = map(_weights, (0, 1, LEFT_OUT))
+    finest = values(0)
+    sums: list[Vector] = []
+    for column in range(1, COLUMNS):
+        offsets = minus(values(column), finest)
+        weight = last[column] + REMAINDER * (last[column] - before[column])
+        factors = [finest[0].constant(float(w)) for w in (weight, weight - lower_order[column])]
+        if sums:
+            sums = [moved(so_far, f, offsets) for so_far, f in zip(sums, factors, strict=True)]
+        else:
+            sums = [[f * offset for offset in offsets] for f in factors]
+        keep_order(system.builder)
+    return finest, sums[0], sums[1]
+
+
+def _extrapolate_body(leapfrog: Leapfrog, j: Index) -> None:
+    system, start = leapfrog.system, leapfrog.start_of(j)[0]
+
+    def end(column: int) -> Vector:
+        head, bodies = system.column(column)
+        return moved(bodies[j].shift, head.drift_dt, bodies[j].v)
+
+    result, error = (system.column(column)[1][j] for column in (RESULT, ERROR))
+    finest, correction, error.shift = _limits(system, end)
+    result.shift = _plus(minus(finest, start) if start else finest, correction)
+    finest, correction, error.v = _limits(system, lambda column: system.column(column)[1][j].v)
+    result.v = _plus(finest, correction)
+
+
+def _plus(a: Vector, b: Vector) -> Vector:
+    return [p + q for p, q in zip(a, b, strict=True)]
 
 
 def extrapolate(leapfrog: Leapfrog) -> tuple[Pack, Pack]:
     """Finish each column with half a drift, and extrapolate. Returns the time taken, and W."""
     system = leapfrog.system
-    heads, bodies = zip(*map(system.column, range(COLUMNS)), strict=True)
+    heads = [system.column(column)[0] for column in range(COLUMNS)]
     for head in heads:
         head.drift_dt = 0.5 * head.drift_dt
     for j in system.others():
-        shifts, velocities, start = [], [], leapfrog.start_of(j)[0]
-        for axis in AXES:
-            v = [column[j].v[axis] for column in bodies]
-            ends = zip(bodies, heads, v, strict=True)
-            x = [column[j].shift[axis] + head.drift_dt * u for column, head, u in ends]
-            shifts.append(_limit(x, start[axis] if start else None))
-            velocities.append(_limit(v))
-        for column in (RESULT, ERROR):
-            bodies[column][j].shift = [limits[column] for limits in shifts]
-            bodies[column][j].v = [limits[column] for limits in velocities]
-        keep_order(system.builder)
-    leapfrog.restore(bodies[RESULT], bodies[ERROR])
-    elapsed, _ = _limit([head.t + head.drift_dt for head in heads])
-    return elapsed, _limit([head.w for head in heads])[0]
+        _extrapolate_body(leapfrog, j)
+    leapfrog.restore(system.column(RESULT)[1], system.column(ERROR)[1])
+    finest, correction, _ = _limits(system, lambda c: [heads[c].t + heads[c].drift_dt, heads[c].w])
+    elapsed, w = _plus(finest, correction)
+    return elapsed, w

@@ -8,7 +8,7 @@ finest on its track, and so on inward, so that all tracks end together.
 from collections.abc import Callable
 
 from ffpdask.dynamics.compiler.simd import Counter, Index, keep_order, loop
-from ffpdask.dynamics.integrators.regularised.instructions import choose_below, when_below
+from ffpdask.dynamics.integrators.regularised.branches import choose_below, when_below
 from ffpdask.dynamics.integrators.regularised.layout import COLUMNS, TRACKS, Substep, System
 from ffpdask.dynamics.integrators.regularised.leapfrog import Leapfrog
 

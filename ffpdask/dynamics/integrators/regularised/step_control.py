@@ -6,9 +6,8 @@ say how different the next state is, so the step shortens before an encounter an
 
 from typing import NamedTuple
 
-from ffpdask.dynamics.compiler.simd import Fields, Index, Mask, Pack, dot
+from ffpdask.dynamics.compiler.simd import Fields, Index, Mask, Pack, dot, rough_power
 from ffpdask.dynamics.integrators.regularised.extrapolation import ERROR, RESULT
-from ffpdask.dynamics.integrators.regularised.instructions import rough_inverse_root
 from ffpdask.dynamics.integrators.regularised.layout import System, is_origin
 from ffpdask.dynamics.integrators.regularised.leapfrog import across
 
@@ -82,7 +81,8 @@ def choose_step(head: Fields, ratio: Pack, fitting: Pack, accepted: Mask) -> Non
 
     That is the step that the state's time scales suggest, up to a factor. NaN shrinks the step.
     """
-    scale = rough_inverse_root(ratio, 32).at_most(2.0)
+    # Formed about 1.5, since the rough power has a kink at 1.
+    scale = (rough_power(abs(ratio) * 2.0**-16, -1 / 32) * (1 / 1.5)).at_most(2.0)
     onward = (1.0 - HEED + HEED * scale) * (fitting / head.h_fitting)
     head.h *= accepted.choose(onward, CAUTION * scale).at_least(LEAST_GROWTH).at_most(MOST_GROWTH)
     head.h_fitting = accepted.choose(fitting, head.h_fitting)

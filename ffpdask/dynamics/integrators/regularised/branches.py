@@ -1,15 +1,12 @@
-"""Branches and a rough root, which only the regularised step emits."""
+"""The branches that only the regularised step emits."""
 
 from contextlib import AbstractContextManager
 
-import numpy as np
 from llvmlite import ir
 
-from ffpdask.dynamics.compiler.processor import LANES
-from ffpdask.dynamics.compiler.simd import Counter, Index, Mask, Pack
+from ffpdask.dynamics.compiler.simd import Counter, Index, Mask
 
 _INTEGER = ir.IntType(64)
-_INTEGERS = ir.VectorType(_INTEGER, LANES)
 
 
 def _integer(index: Index) -> ir.Value:
@@ -36,16 +33,3 @@ def when_any(mask: Mask) -> AbstractContextManager[None]:
     held = mask.builder.icmp_unsigned("!=", mask.bits(), _INTEGER(0))
     branch: AbstractContextManager[None] = mask.builder.if_then(held)
     return branch
-
-
-def rough_inverse_root(x: Pack, degree: int) -> Pack:
-    """|x| to the power -1 / degree, within 7%, for a degree that is a power of two. NaN is huge.
-
-    A double's bits, read as an integer, are nearly linear in its logarithm. The result is formed
-    about √2, where they have the right slope, and is exact at 1.
-    """
-    builder, shift = x.builder, degree.bit_length() - 1
-    one, middle = (int(bits) for bits in np.array([1.0, 2**0.5]).view(np.int64))
-    scaled = builder.lshr(builder.bitcast(abs(x).value, _INTEGERS), _INTEGERS([shift] * LANES))
-    bits = builder.sub(_INTEGERS([middle + (one >> shift)] * LANES), scaled)
-    return Pack(builder, builder.bitcast(bits, x.value.type)) * 2**-0.5
