@@ -19,6 +19,7 @@ from ffpdask.dynamics.integrators.regularised.layout import (
 )
 from ffpdask.dynamics.integrators.regularised.loading import load, unload
 from ffpdask.dynamics.integrators.regularised.step import stepper
+from ffpdask.dynamics.state.quantities import energy
 from ffpdask.dynamics.state.records import bodies_of
 
 
@@ -98,8 +99,9 @@ def _drive(
                     closest_approaches.collect_turn(run, saved, block, lane)
                     handle_events(run, bodies, saved, block, lane, search)
                 # Another number of bodies may call for another step, which rounds differently.
-                if run.n == size or size <= 3:
+                if run.check_due and (run.n == size or size <= 3):
                     check_fates(run, bodies, saved, search)
+                    run.calm_energy = energy(run, bodies)
                 if run.watched and (run.n_encounters > encounters or run.n < size):
                     rounds = 0
                 if run.done or run.parked or run.n < size:

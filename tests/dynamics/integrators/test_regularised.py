@@ -125,3 +125,30 @@ def test_a_run_that_cannot_go_on_fails_alone():
 def test_more_accuracy_gives_smaller_errors():
     loose, tight = (simulate(50, {"e_giant": 0.6}, t_max=300, accuracy=a) for a in (1, 100))
     assert np.median(tight["energy_error"]) < 0.2 * np.median(loose["energy_error"])
+
+
+@pytest.mark.parametrize("system", [{}, {"m_planet": 10}])
+def test_three_bodies_follow_the_paths_that_they_do_with_a_fourth(system):
+    """Three have a step of their own, which is taken about the giant while the planet is near."""
+    far = [{"name": "far", "m": 0, "a": 500}]
+    three, four = (begin(32, system, t_max=25, shortcuts=False, planet=p) for p in ([], far))
+    ours, theirs = finish(three), finish(four)
+    early = theirs["n_encounters"] <= 2
+    assert theirs["r_min_giant"][early].min() < 0.1
+    np.testing.assert_allclose(state(three)[1][early], state(four)[1][early, :3], atol=1e-6)
+    np.testing.assert_array_equal(ours["n_encounters"][early], theirs["n_encounters"][early])
+    for name in ("r_min_giant", "r_min_star"):
+        np.testing.assert_allclose(ours[name][early], theirs[name][early], rtol=1e-4, err_msg=name)
+
+
+def test_long_runs_keep_their_errors_small_and_do_not_depend_on_pauses():
+    system, study = {"a_ratio": 0.8, "e_planet": 0.9, "m_planet": 0}, {"t_max": 2e5}
+    runs, paused = (begin(24, system, **study) for _ in range(2))
+    before, results = jacobi_constant(runs), finish(runs)
+    assert (results["steps"][results["n_encounters"] == 0] > 2e5).any()
+    assert abs(jacobi_constant(runs) / before - 1).max() < 2e-7
+    assert results["planet_error"].max() < 2e-7
+    assert results["energy_error"].max() < 2e-8
+    while not paused.done.all():
+        paused.step(997)
+    assert_identical(paused.results(), results)

@@ -29,6 +29,12 @@ INTERPOLATED = 0.01
 BUDGET = 3e-9
 """The error on a planet's scale at which a run halves its tolerance. Beyond, it falls faster."""
 
+LONG_RUN, MOST_BUDGETS = 1e4, 10.0
+"""A longer run has one such budget for every this many steps, up to this many budgets."""
+
+SAFE_ENERGY = 2e-8
+"""It loses the extra ones as its `energy_error` passes this, since that has the stricter cut."""
+
 GRAZING = 1.2
 """A pass estimated within this factor of contact is searched for a collision."""
 
@@ -84,6 +90,16 @@ def _first_step(run: Record, bodies: np.ndarray) -> float:
 
 
 @compiled
+def _budget(run: Record) -> float:
+    """The drift in W that halves the tolerance. It changes only when the rules are applied."""
+    extra = min(max(run.next_check / LONG_RUN, 1.0), MOST_BUDGETS) - 1.0
+    if extra > 0.0:
+        risk = (run.calm_energy - run.energy) * run.accuracy / (SAFE_ENERGY * run.energy_scale)
+        extra /= 1.0 + risk**4
+    return (1.0 + extra) * BUDGET * max(run.loosest, 0.1 * run.tightest) / run.accuracy
+
+
+@compiled
 def load(run: Record, bodies: np.ndarray, block: LaneGroup, lane: int) -> None:
     """Put in everything but the alarms for the paper's pair."""
     head = block.head
@@ -95,7 +111,7 @@ def load(run: Record, bodies: np.ndarray, block: LaneGroup, lane: int) -> None:
     head.steps[lane], head.drift[lane], head.e_peak[lane] = run.steps, run.drift, run.e_peak
     head.kept[lane] = 0.0
     head.tolerance[lane] = TOLERANCE * (INTERPOLATED if run.own_steps else 1.0) / run.accuracy
-    head.over_budget[lane] = run.accuracy / (BUDGET * max(run.loosest, 0.1 * run.tightest))
+    head.over_budget[lane] = 1.0 / _budget(run)
     head.energy_scale[lane] = 2.0 * run.tightest
     head.least_h[lane] = 1e-30 * bodies[0].gm / math.sqrt(run.tightest)
     following, watching = awaits_first_encounter(run), watches_contacts(run)
