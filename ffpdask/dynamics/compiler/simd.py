@@ -454,13 +454,20 @@ def _transposed(builder: Any, rows: Sequence[Any]) -> list[Any]:
 
 def gather(addresses: Sequence[Counter], offset: Index = 0) -> Vector:
     """Each lane's vector from its own address. One more double is read, and ignored."""
-    builder = addresses[0].builder
-    rows = [builder.load(_pointer(address + offset, _FOUR), align=8) for address in addresses]
-    columns = _transposed(builder, rows[:4])
-    if LANES > 4:
-        halves = zip(columns, _transposed(builder, rows[4:]), strict=True)
-        columns = [_shuffle(builder, low, high, range(LANES)) for low, high in halves]
-    return [Pack(builder, column) for column in columns[:3]]
+    builder, two = addresses[0].builder, ir.VectorType(ir.DoubleType(), 2)
+
+    def pairs(lanes: Sequence[Counter], skip: int) -> Any:
+        if len(lanes) == 1:
+            return builder.load(_pointer(lanes[0] + offset + skip, two), align=8)
+        half = len(lanes) // 2
+        return _shuffle(
+            builder, pairs(lanes[:half], skip), pairs(lanes[half:], skip), range(4 * half)
+        )
+
+    xy, z = ([pairs(addresses[parity::2], skip) for parity in (0, 1)] for skip in (0, 16))
+    firsts = [k + half for k in range(0, LANES, 2) for half in (0, LANES)]
+    picks = (xy, firsts), (xy, [k + 1 for k in firsts]), (z, firsts)
+    return [Pack(builder, _shuffle(builder, even, odd, order)) for (even, odd), order in picks]
 
 
 def scatter_add(addresses: Sequence[Counter], offset: Index, vector: Vector) -> None:

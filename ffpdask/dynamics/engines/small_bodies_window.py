@@ -11,13 +11,12 @@ from ffpdask.dynamics.events.collisions import end_step_at_contact
 from ffpdask.dynamics.events.root_finding import SearchSpace
 from ffpdask.dynamics.integrators.lanes import LaneGroup, from_lane, to_lane
 from ffpdask.dynamics.integrators.regularised import loading as regularised
-from ffpdask.dynamics.integrators.small_bodies import loading, reactions
+from ffpdask.dynamics.integrators.small_bodies import blocks, loading, reactions
 from ffpdask.dynamics.integrators.small_bodies.centres import between, vector_at
 from ffpdask.dynamics.integrators.small_bodies.layout import (
     ABREAST,
     IDLE,
     JERK,
-    LAST_KICK,
     OWN_BLOCKS,
     SHARED_BLOCKS,
     A,
@@ -26,7 +25,8 @@ from ffpdask.dynamics.integrators.small_bodies.layout import (
     Workspace,
     X,
 )
-from ffpdask.dynamics.integrators.small_bodies.path import add_at, node_before, set_node
+from ffpdask.dynamics.integrators.small_bodies.path import add_at, fill_row, node_before, set_node
+from ffpdask.dynamics.integrators.small_bodies.scheme import LAST_KICK
 from ffpdask.dynamics.integrators.small_bodies.step_size import GRAZING
 from ffpdask.dynamics.mechanics import kepler
 from ffpdask.dynamics.mechanics.vectors import Vector, add, combine, dot, get, norm, put, sub
@@ -209,7 +209,7 @@ def _look_around(
     run: Record, bodies: np.ndarray, path: Path, space: Workspace, pack: Record, lane: int
 ) -> None:
     """Note a small body's encounter or contact with a large one."""
-    row, j = space.rows[loading.block_of(space, pack, lane), LAST_KICK], pack.slot[lane]
+    row, j = space.rows[blocks.block_of(space, pack, lane), LAST_KICK], pack.slot[lane]
     t = pack.t[lane]
     for i in range(run.n_massive):
         x, v = between(row, i, pack.host[lane])
@@ -240,7 +240,7 @@ def _turn_about(pack: Record, lane: int) -> bool:
     return True
 
 
-@inlined
+@compiled
 def _step_packs(space: Workspace, first: int, count: int, moving: bool) -> None:
     head = space.head
     head.packs = np.intp(space.packs.ctypes.data) + first * space.packs.itemsize
@@ -248,64 +248,118 @@ def _step_packs(space: Workspace, first: int, count: int, moving: bool) -> None:
     call(head.stepper, head)
 
 
-@inlined
-def _attend(
-    run: Record, bodies: np.ndarray, path: Path, space: Workspace, number: int, lanes: int
-) -> None:
-    """Deal with whatever happened to the bodies in a pack's first lanes."""
-    pack, head, changed = space.packs[number], space.head, False
-    for lane in range(lanes):
-        if pack.alarm[lane] > 1.0:
-            _look_around(run, bodies, path, space, pack, lane)
-        if not math.isfinite(pack.energy[lane]):
-            run.small_error, pack.t[lane] = math.inf, head.end
-        if pack.t[lane] >= head.end:
-            continue
-        if pack.review[lane] <= 0.0:
-            row = space.rows[loading.block_of(space, pack, lane), LAST_KICK]
-            changed |= loading.review_host(space.centres, row, pack, lane)
-        if pack.allowed[lane] < head.least_step:
-            changed |= _turn_about(pack, lane)
-    if changed:
+@compiled
+def _take_back(path: Path, space: Workspace, k: int, own_block: int) -> None:
+    """Return the body in the ``k``-th lane to the start of its step, for one half as long."""
+    pack, lane = space.packs[k // LANES], k % LANES
+    t, t_next, block = pack.t_before[lane], pack.t[lane], blocks.block_of(space, pack, lane)
+    to_lane(pack.x, lane, from_lane(pack.x_before, lane))
+    to_lane(pack.v, lane, from_lane(pack.v_before, lane))
+    pack.t[lane], pack.error[lane], pack.limit[lane] = (
+        t,
+        pack.error_before[lane],
+        0.5 * (t_next - t),
+    )
+    pack.least[lane] = min(pack.least[lane], pack.limit[lane])
+    fill_row(path, space, own_block, LAST_KICK, t)
+    pack.rows[lane] = blocks.address_of(space, own_block)
+    if space.head.massive and block < SHARED_BLOCKS:
+        # Its reactions are mixed with others'. The same step with the opposite mass undoes them.
+        number = len(space.packs) - 1
+        spare = space.packs[number]
+        for each in range(LANES):
+            loading.move(space.packs, k, number * LANES + each)
         _step_packs(space, number, 1, False)
+        for each in range(LANES):
+            spare.gm[each], spare.h[each] = -pack.gm[lane] / LANES, t_next - t
+            spare.rows[each] = blocks.address_of(space, block)
+        _step_packs(space, number, 1, True)
 
 
 @compiled
-def _step_all(
-    run: Record, bodies: np.ndarray, path: Path, space: Workspace, live: int, moving: bool
-) -> None:
-    """Step the first ``live`` lanes once; or if not ``moving``, only plan their steps."""
-    packs, count = space.packs, (live + LAST) // LANES
-    for lane in range(live - (count - 1) * LANES, LANES):
-        loading.move(packs, live - 1, (count - 1) * LANES + lane)
-        packs[count - 1].h[lane] = packs[count - 1].gm[lane] = 0.0
-        packs[count - 1].rows[lane] = loading.address_of(space, IDLE)
-    for first in range(0, count, ABREAST):
-        lanes = min(live - first * LANES, ABREAST * LANES)
-        for k in range(lanes if moving else 0):
-            loading.find_rows(path, space, packs[first + k // LANES], k % LANES, OWN_BLOCKS + k)
-        _step_packs(space, first, (lanes + LAST) // LANES, moving)
-        for k in range(lanes if moving and space.head.massive else 0):
-            if loading.block_of(space, packs[first + k // LANES], k % LANES) >= SHARED_BLOCKS:
-                reactions.collect(path, space, OWN_BLOCKS + k)
-        for number in range(first, min(first + ABREAST, count)):
-            _attend(run, bodies, path, space, number, min(live - number * LANES, LANES))
+def _attend(
+    run: Record, bodies: np.ndarray, path: Path, space: Workspace, pack: Record, lane: int
+) -> bool:
+    """Deal with whatever happened to a body. Returns whether its step must be planned again."""
+    head, changed = space.head, False
+    if pack.alarm[lane] >= 1.0:
+        _look_around(run, bodies, path, space, pack, lane)
+    if not math.isfinite(pack.energy[lane]):
+        run.small_error, pack.t[lane] = math.inf, head.end
+    if pack.t[lane] < head.end and pack.review[lane] <= 0.0:
+        row = space.rows[blocks.block_of(space, pack, lane), LAST_KICK]
+        changed = loading.review_host(space.centres, row, pack, lane)
+    if pack.t[lane] < head.end and pack.allowed[lane] < head.least_step:
+        changed |= _turn_about(pack, lane)
+    return changed
+
+
+@inlined
+def _step_group(
+    run: Record,
+    bodies: np.ndarray,
+    path: Path,
+    space: Workspace,
+    first: int,
+    lanes: int,
+    moving: bool,
+) -> bool:
+    """Step some lanes from a pack on, or only plan their steps. Returns whether any finished."""
+    packs, finished, changed = space.packs, False, 0
+    for k in range(lanes if moving else 0):
+        blocks.find(path, space, packs[first + k // LANES], k % LANES, OWN_BLOCKS + k)
+    _step_packs(space, first, (lanes + LAST) // LANES, moving)
+    for k in range(lanes):
+        pack, lane = packs[first + k // LANES], k % LANES
+        if pack.attention[lane] and pack.refused[lane]:
+            _take_back(path, space, first * LANES + k, OWN_BLOCKS + k)
+            changed |= 1 << k // LANES
+            continue
+        if space.head.massive and moving and blocks.block_of(space, pack, lane) >= SHARED_BLOCKS:
+            reactions.collect(path, space, OWN_BLOCKS + k)
+        if pack.attention[lane]:
+            changed |= _attend(run, bodies, path, space, pack, lane) << k // LANES
+            finished |= pack.t[lane] >= space.head.end
+    for number in range(ABREAST if changed else 0):
+        if changed >> number & 1:
+            _step_packs(space, first + number, 1, False)
+    return finished
+
+
+@compiled
+def _retire(run: Record, bodies: np.ndarray, space: Workspace, live: int) -> int:
+    """Unload the bodies that have finished, and close up the rest. Returns how many are left."""
+    packs = space.packs
+    for k in range(live - 1, -1, -1):
+        pack, lane = packs[k // LANES], k % LANES
+        if pack.t[lane] >= space.head.end:
+            loading.unload(run, bodies[pack.slot[lane]], space, pack, lane)
+            live -= 1
+            loading.move(packs, live, k)
+    _rest_spare_lanes(space, live)
+    return live
+
+
+@compiled
+def _rest_spare_lanes(space: Workspace, live: int) -> None:
+    """They keep a body that has been in them, which no longer moves or pulls."""
+    pack = space.packs[live // LANES]
+    for lane in range(live % LANES, LANES):
+        pack.h[lane], pack.gm[lane], pack.rows[lane] = 0.0, 0.0, blocks.address_of(space, IDLE)
 
 
 @compiled
 def follow_small_bodies(run: Record, bodies: np.ndarray, path: Path, space: Workspace) -> None:
     """Take every small body across the window. One that hits is left with a host and a time."""
     packs, live, moving = space.packs, run.n - run.n_massive, False
-    for k in range(live):
-        packs[k // LANES].slot[k % LANES] = run.n_massive + k
-        loading.load(run, bodies[run.n_massive + k], space, packs[k // LANES], k % LANES)
+    for k in range((live + LAST) // LANES * LANES):
+        packs[k // LANES].slot[k % LANES] = slot = run.n_massive + min(k, live - 1)
+        loading.load(run, bodies[slot], space, packs[k // LANES], k % LANES)
+    _rest_spare_lanes(space, live)
     while live:
-        _step_all(run, bodies, path, space, live, moving)
+        finished = False
+        for first in range(0, live, ABREAST * LANES):
+            lanes = min(live - first, ABREAST * LANES)
+            finished |= _step_group(run, bodies, path, space, first // LANES, lanes, moving)
         run.steps += live * moving
-        moving = True
-        for k in range(live - 1, -1, -1):
-            pack, lane = packs[k // LANES], k % LANES
-            if pack.t[lane] >= space.head.end:
-                loading.unload(run, bodies[pack.slot[lane]], space, pack, lane)
-                live -= 1
-                loading.move(packs, live, k)
+        live, moving = _retire(run, bodies, space, live) if finished else live, True

@@ -2,14 +2,15 @@
 
 The equation is dt = r X + (x·v) G2 + (gm - beta r) G3, with beta = gm / a and Gn = X^n cn(beta X²).
 The limit on the step keeps beta X² below about 0.6, so that series give the Stumpff functions cn,
-and two of Halley's iterations reach round-off.
+and two of Halley's iterations reach round-off. The stages meet only in memory, so that several
+packs' divisions overlap.
 """
 
 from math import factorial
 
 from ffpdask.dynamics.compiler.simd import Fields, Pack, dot, polynomial, record
 
-ORBIT = record("dt r radial beta zeta anomaly")
+ORBIT = record("dt r radial beta zeta anomaly g0 g1 g2 above below over_r")
 
 
 def guess(pack: Fields, orbit: Fields, dt: Pack) -> None:
@@ -24,8 +25,8 @@ def guess(pack: Fields, orbit: Fields, dt: Pack) -> None:
     orbit.anomaly = tau / (1.0 + first + second - first * first)
 
 
-def _halley(orbit: Fields, terms: int) -> tuple[Pack, Pack, Pack, Pack]:
-    """The correction to X, and G0, G1 and G2 before it."""
+def evaluate(orbit: Fields, terms: int) -> None:
+    """Find G0, G1 and G2 at X, and Halley's correction as a fraction."""
     anomaly, beta, radial, zeta = orbit.anomaly, orbit.beta, orbit.radial, orbit.zeta
     square = anomaly * anomaly
     z = beta * square
@@ -37,20 +38,27 @@ def _halley(orbit: Fields, terms: int) -> tuple[Pack, Pack, Pack, Pack]:
     miss = orbit.dt - orbit.r * anomaly - radial * g2 - zeta * g3
     slope = orbit.r + radial * g1 + zeta * g2
     curve = radial * g0 + zeta * g1
-    return (miss * slope) / (slope * slope + (0.5 * miss) * curve), g0, g1, g2
+    orbit.g0, orbit.g1, orbit.g2 = g0, g1, g2
+    orbit.above, orbit.below = miss * slope, slope * slope + (0.5 * miss) * curve
 
 
 def improve(orbit: Fields) -> None:
-    orbit.anomaly += _halley(orbit, 4)[0]
+    orbit.anomaly += orbit.above / orbit.below
 
 
-def finish(pack: Fields, orbit: Fields) -> None:
-    """Correct X once more, and move the body with Gauss's f and g."""
-    delta, g0, g1, g2 = _halley(orbit, 7)
-    half, gm = 0.5 * delta, pack.host_gm
-    g1, g2 = g1 + delta * (g0 - (half * orbit.beta) * g1), g2 + delta * (g1 + half * g0)
-    over_r = -gm / (orbit.r + orbit.radial * g1 + orbit.zeta * g2)
-    f, g = -(gm * pack.inverse) * g2, orbit.r * g1 + orbit.radial * g2
+def correct(pack: Fields, orbit: Fields) -> None:
+    """Carry G1 and G2 across the last correction by Taylor's series, and find the distance."""
+    delta, g0, g1, g2 = orbit.above / orbit.below, orbit.g0, orbit.g1, orbit.g2
+    half = 0.5 * delta
+    orbit.g1 = new1 = g1 + delta * (g0 - (half * orbit.beta) * g1)
+    orbit.g2 = new2 = g2 + delta * (g1 + half * g0)
+    orbit.over_r = -pack.host_gm / (orbit.r + orbit.radial * new1 + orbit.zeta * new2)
+
+
+def move(pack: Fields, orbit: Fields) -> None:
+    """With Gauss's f and g."""
+    g1, g2, over_r = orbit.g1, orbit.g2, orbit.over_r
+    f, g = -(pack.host_gm * pack.inverse) * g2, orbit.r * g1 + orbit.radial * g2
     f_dot, g_dot = (over_r * pack.inverse) * g1, over_r * g2
     x, v = pack.x, pack.v
     pack.x = [p + (f * p + g * q) for p, q in zip(x, v, strict=True)]

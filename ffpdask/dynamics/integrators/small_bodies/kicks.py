@@ -24,25 +24,26 @@ from ffpdask.dynamics.compiler.simd import (
     spread_double,
 )
 from ffpdask.dynamics.integrators.small_bodies.layout import (
-    GRADIENT_WEIGHT,
     IMPULSE,
     JERK,
-    KICK_WEIGHTS,
+    PACK,
     SIGHTING,
     SOURCE,
     A,
     V,
     X,
 )
+from ffpdask.dynamics.integrators.small_bodies.scheme import GRADIENT_WEIGHT, KICK_WEIGHTS
 
 
 class Row:
     """Each lane's own row of the large bodies' states, at one kick of its step."""
 
-    def __init__(self, head: Fields, pack: Fields, kick: Index) -> None:
+    def __init__(self, head: Fields, number: Counter, kick: Index) -> None:
         self.head, self.builder = head, head.builder
+        self.pack = pack = Fields.at(head.packs, PACK)[number]
         self.sources = Fields.at(head.sources, SOURCE)
-        self.sightings = Fields.at(head.sightings, SIGHTING)
+        self.sightings = Fields.at(head.sightings, SIGHTING)[number * head.n]
         self.starts = [block + head.row_bytes * kick for block in integers(pack.rows)]
         self.hosts = [a + 24 * c for a, c in zip(self.starts, integers(pack.host), strict=True)]
 
@@ -58,16 +59,28 @@ class Row:
         scatter_add(self.starts, self.head.line_bytes * IMPULSE + 32 * i, impulse)
 
 
-def feel(pack: Fields, row: Row) -> Pack:
-    """Sight the large bodies, and find the pull and its power. Returns the potential."""
-    builder, x = row.builder, pack.x
-    host_x, host_v = row.of_host(X), row.of_host(V)
-    pull, power, depth = VectorAccumulator(builder), Accumulator(builder), Accumulator(builder)
-    for i in loop(builder, 0, row.head.n):
+def sight(row: Row) -> None:
+    """Find where the large bodies are. Until `invert_distances`, each inverse holds a square."""
+    x, host_x = row.pack.x, row.of_host(X)
+    for i in loop(row.builder, 0, row.head.n):
         seen = row.sightings[i]
         seen.x = toward = minus(minus(row.of_body(X, i), host_x), x)
-        seen.inverse = dot(toward, toward).inverse_root()
-    pack.inverse = own = dot(x, x).inverse_root()
+        seen.inverse = dot(toward, toward)
+    row.pack.inverse = dot(x, x)
+
+
+def invert_distances(head: Fields) -> None:
+    """For all the packs in one short loop, which keeps the divider busy."""
+    for name, dtype, count in (("packs", PACK, 1), ("sightings", SIGHTING, head.n)):
+        for k in loop(head.builder, 0, head.count * count):
+            each = Fields.at(getattr(head, name), dtype)[k]
+            each.inverse = each.inverse.inverse_root()
+
+
+def feel(pack: Fields, row: Row) -> None:
+    """Find the pull, its power and the potential."""
+    builder, x, own, host_v = row.builder, pack.x, pack.inverse, row.of_host(V)
+    pull, power, depth = VectorAccumulator(builder), Accumulator(builder), Accumulator(builder)
     for i in loop(builder, 0, row.head.n):
         seen, inverse = row.sightings[i], row.sightings[i].inverse
         seen.v = v = minus(row.of_body(V, i), host_v)
@@ -79,7 +92,7 @@ def feel(pack: Fields, row: Row) -> Pack:
     frame = row.of_host(A)
     pack.pull = minus(moved(pull.get(), (pack.host_gm * own) * (own * own), x), frame)
     pack.power = power.get() + dot(row.of_host(JERK), x)
-    return dot(frame, x) - depth.get()
+    pack.potential = dot(frame, x) - depth.get()
 
 
 def _tide(gm: Pack, x: Vector, inverse: Pack, shift: Vector) -> Vector:
@@ -103,26 +116,25 @@ def feel_gradient(pack: Fields, row: Row) -> None:
     pack.gradient_power = power.get() + dot(row.of_host(JERK), pull)
 
 
-def _outer_spans(pack: Fields) -> tuple[Pack, Pack]:
+def spans_at_an_end(pack: Fields) -> tuple[Pack, Pack]:
+    """What multiplies the pull, and what its gradient."""
     h = pack.h
     return KICK_WEIGHTS[0] * h, (GRADIENT_WEIGHT * h) * (h * h)
 
 
-def kick_inside(pack: Fields) -> None:
-    dt = KICK_WEIGHTS[1] * pack.h
+def kick_inside(pack: Fields, dt: Pack) -> None:
     pack.v = moved(pack.v, dt, pack.pull)
     pack.energy += dt * pack.power
 
 
 def kick_at_an_end(pack: Fields) -> None:
-    dt, cube = _outer_spans(pack)
+    dt, cube = spans_at_an_end(pack)
     pack.v = moved(moved(pack.v, dt, pack.pull), cube, pack.gradient)
     pack.energy = pack.energy + dt * pack.power + cube * pack.gradient_power
 
 
-def pull_back(pack: Fields, row: Row, ledger: Fields, *, at_an_end: bool) -> None:
+def pull_back(pack: Fields, row: Row, ledger: Fields, dt: Pack, cube: Pack | None = None) -> None:
     """Give each large body its reaction to a kick, and note the velocity that this accounts for."""
-    dt, cube = _outer_spans(pack) if at_an_end else (KICK_WEIGHTS[1] * pack.h, None)
     ledger.v = moved(ledger.v, -dt, row.of_host(A))
     for i in loop(row.builder, 0, row.head.n):
         seen, gm = row.sightings[i], spread_double(row.sources[i].gm)

@@ -14,19 +14,12 @@ import numpy as np
 from ffpdask.dynamics.compiler.jit import Record
 from ffpdask.dynamics.compiler.processor import LANES
 from ffpdask.dynamics.compiler.simd import aligned, record
-
-KICK_TIMES = (0.0, 0.5 - math.sqrt(0.05), 0.5 + math.sqrt(0.05), 1.0)
-KICK_WEIGHTS = (1 / 12, 5 / 12, 5 / 12, 1 / 12)
-GRADIENT_WEIGHT = (13 - 5 * math.sqrt(5)) / 288
-"""SBABC3 of Laskar & Robutel (2001). For a perturbation ε its error is of order εh⁶ + ε²h⁴."""
-
-KICKS = len(KICK_TIMES)
-LAST_KICK = KICKS - 1
+from ffpdask.dynamics.integrators.small_bodies.scheme import KICKS
 
 X, V, A, JERK, IMPULSE = range(5)
 """The lines of a row. Each has three numbers for a centre, but `IMPULSE` four for a large body."""
 
-ABREAST = 4
+ABREAST = 8
 """The packs that are stepped together, so that their square roots and divisions overlap."""
 
 MOST_NODES = 1024
@@ -56,9 +49,9 @@ HEAD = np.dtype(
     ]
 )
 
-SOURCE = np.dtype([(name, "f8") for name in ("gm", "radius", "near", "moment", "rate6")])
-"""A large body. Within ``near`` it raises an alarm. The orbit that it leads has a quadrupole
-``moment``, and turns at a rate whose sixth power is ``rate6``."""
+SOURCE = np.dtype([(name, "f8") for name in ("gm", "radius", "near", "extent2", "moment", "rate2")])
+"""A large body. Within ``near`` it raises an alarm. The orbit that it leads is no wider than the
+root of ``extent2``, has a quadrupole ``moment``, and turns at the root of ``rate2``."""
 
 SIGHTING = record("inverse", "x v")
 """A large body's place from a small one, and its velocity from the host."""
@@ -68,13 +61,15 @@ _NUMBERS = (
     " t h t_next block"  # the next step, and its shared block or 0
     " host_gm leader inverse"  # the slot of the host's heaviest body, and 1 / r from the host
     " power gradient_power"  # the work that the large bodies do through the two parts of a kick
-    " energy error worst"  # what the energy should be, and the sum and the peak of its misses
+    " potential energy error worst"  # what the energy should be; its misses' sum and peak
     " allowed ceiling least needed"  # the longest step here and ever; the least and the sum so far
-    " level review alarm"  # the last step's power of two; steps until the host is chosen again
+    " level review"  # the last step's power of two; steps until the host is chosen again
+    " t_before error_before refused limit"  # to take a step back, and shorten the next
+    " alarm attention"  # above 1 near a large body; 1 if the loop has anything to do for it
 )
 
 PACK = np.dtype(
-    [(name, "f8", (3, LANES)) for name in ("x", "v", "pull", "gradient")]
+    [(name, "f8", (3, LANES)) for name in ("x", "v", "pull", "gradient", "x_before", "v_before")]
     + [(name, "f8", (LANES,)) for name in _NUMBERS.split()]
     + [(name, "i8", (LANES,)) for name in ("slot", "host", "rows")]
 )
@@ -111,9 +106,10 @@ class Workspace(NamedTuple):
     head: Record
     centres: np.ndarray
     sources: np.ndarray
-    packs: np.ndarray
+    packs: np.ndarray  # the last is spare
     rows: np.ndarray  # on (block, kick, line, number)
     row_times: np.ndarray  # on (block, kick); NaN while a block is empty
+    unresolved: np.ndarray  # on (block, centre, V or A): the square of what the kicks miss
 
 
 def allocate(n_large: int, n_small: int) -> tuple[Path, tuple[np.ndarray, ...], np.ndarray]:
@@ -135,11 +131,12 @@ def allocate(n_large: int, n_small: int) -> tuple[Path, tuple[np.ndarray, ...], 
     heads, sources, sightings = (
         aligned(1, HEAD),
         aligned(n_large, SOURCE),
-        aligned(n_large, SIGHTING),
+        aligned(ABREAST * n_large, SIGHTING),
     )
     rows = table(BLOCKS, KICKS, 5)
     heads["n"], heads["row_bytes"], heads["line_bytes"] = n_large, *rows.strides[1:3]
     heads["sources"], heads["sightings"] = sources.ctypes.data, sightings.ctypes.data
     heads["rows"] = rows.ctypes.data
-    packs, centres = aligned(n_small // LANES + 1, PACK), np.zeros(n_centres, CENTRE)
-    return path, (heads, centres, sources, packs, rows, np.zeros((BLOCKS, KICKS))), sightings
+    packs, centres = aligned(n_small // LANES + 2, PACK), np.zeros(n_centres, CENTRE)
+    of_blocks = rows, np.zeros((BLOCKS, KICKS)), np.zeros((BLOCKS, n_centres, JERK))
+    return path, (heads, centres, sources, packs, *of_blocks), sightings

@@ -1,39 +1,31 @@
-"""Putting a small body into a lane for a window, giving it its rows, and taking it out again."""
+"""Putting a small body into a lane for a window, and taking it out again."""
 
 import math
 
 import numpy as np
 
-from ffpdask.dynamics.compiler.jit import Record, compiled, inlined
+from ffpdask.dynamics.compiler.jit import Record, compiled
 from ffpdask.dynamics.compiler.processor import LANES
 from ffpdask.dynamics.integrators.lanes import from_lane, to_lane
+from ffpdask.dynamics.integrators.small_bodies.blocks import address_of
 from ffpdask.dynamics.integrators.small_bodies.centres import between, choose_host, vector_at
-from ffpdask.dynamics.integrators.small_bodies.layout import (
-    END,
-    KICK_TIMES,
-    KICK_WEIGHTS,
-    KICKS,
+from ffpdask.dynamics.integrators.small_bodies.layout import END, START, Workspace, X
+from ffpdask.dynamics.integrators.small_bodies.scheme import (
     LAST_KICK,
-    START,
-    A,
-    Path,
-    V,
-    Workspace,
-    X,
 )
-from ffpdask.dynamics.integrators.small_bodies.path import fill_row
 from ffpdask.dynamics.integrators.small_bodies.step_size import REVIEW_EVERY
 from ffpdask.dynamics.mechanics.vectors import ZERO, add, get, put
 
-TOLERANCE = 3e-7
+TOLERANCE = 2e-6
 """The error that a step may make, as a share of the body's first binding energy."""
 
-BUDGET = 1e-4
+BUDGET = 3e-4
 """A body whose errors add up to this halves its tolerance. Beyond, that falls faster."""
 
-LEAST_TOLERANCE = 1e-11
+LEAST_TOLERANCE = 1e-9
+"""About the error of the interpolated path."""
 
-QUIET = 3.0
+QUIET = 2.0
 """A body keeps one step if the shortest that it needs is within this factor of the mean."""
 
 LEEWAY = 1.5
@@ -41,16 +33,6 @@ LEEWAY = 1.5
 
 WATCH = 100.0
 """That is judged each time that it has needed this many steps."""
-
-
-@compiled
-def address_of(space: Workspace, block: int) -> int:
-    return space.head.rows + block * space.rows.strides[0]
-
-
-@compiled
-def block_of(space: Workspace, pack: Record, lane: int) -> int:
-    return (pack.rows[lane] - address_of(space, 0)) // space.rows.strides[0]
 
 
 @compiled
@@ -95,7 +77,7 @@ def load(run: Record, body: Record, space: Workspace, pack: Record, lane: int) -
     pack.t[lane], pack.h[lane] = space.row_times[START, LAST_KICK], 0.0
     pack.error[lane], pack.worst[lane], pack.review[lane] = body.error, 0.0, REVIEW_EVERY
     pack.ceiling[lane], pack.least[lane] = body.h_quiet or math.inf, body.h_least or math.inf
-    pack.needed[lane] = body.steps_needed
+    pack.needed[lane], pack.limit[lane] = body.steps_needed, math.inf
 
 
 @compiled
@@ -118,7 +100,7 @@ def unload(run: Record, body: Record, space: Workspace, pack: Record, lane: int)
     put(body.v, add(v, from_lane(pack.v, lane)))
     body.host_members, body.error = space.centres[pack.host[lane]].members, pack.error[lane]
     body.h_least, body.steps_needed = pack.least[lane], pack.needed[lane]
-    run.small_error = max(run.small_error, pack.worst[lane] / body.binding)
+    run.small_error = max(run.small_error, max(pack.worst[lane], abs(body.error)) / body.binding)
     if body.steps_needed >= WATCH:
         _review_step(body, run.t)
 
@@ -134,34 +116,3 @@ def move(packs: np.ndarray, source: int, target: int) -> None:
     )
     for k in range(0, size, LANES):
         words[target + k] = words[source + k]
-
-
-@compiled
-def _unresolved(rows: np.ndarray, block: int, host: int, h: float) -> float:
-    """The square of the change in the host's velocity that a step's kicks would miss."""
-    result = 0.0
-    for k in range(3 * host, 3 * host + 3):
-        outer = rows[block, 0, A, k] + rows[block, LAST_KICK, A, k]
-        inner = rows[block, 1, A, k] + rows[block, 2, A, k]
-        change = rows[block, LAST_KICK, V, k] - rows[block, 0, V, k]
-        result += (change - h * (KICK_WEIGHTS[0] * outer + KICK_WEIGHTS[1] * inner)) ** 2
-    return result
-
-
-@inlined
-def find_rows(path: Path, space: Workspace, pack: Record, lane: int, own_block: int) -> None:
-    """Give a body the rows of its next step. That is halved while its host moves too abruptly."""
-    t, t_next, shared = pack.t[lane], pack.t_next[lane], int(pack.block[lane])
-    speed2 = pack.host_gm[lane] * pack.inverse[lane] + 2.0 * abs(pack.energy[lane])
-    while True:
-        h, block = t_next - t, shared or own_block
-        if not shared or math.isnan(space.row_times[block, 0]):
-            for kick in range(KICKS):
-                time = t_next if kick == LAST_KICK else t + KICK_TIMES[kick] * h
-                fill_row(path, space, block, kick, time)
-        missed2 = _unresolved(space.rows, block, pack.host[lane], h) * speed2
-        if not missed2 > pack.tolerance[lane] ** 2 or h <= 2.0 * space.head.least_step:
-            break
-        t_next, shared = t + 0.5 * h, 2 * shared if 2 * shared < START else 0
-        pack.least[lane] = min(pack.least[lane], 0.5 * h)
-    pack.h[lane], pack.t_next[lane], pack.rows[lane] = h, t_next, address_of(space, block)

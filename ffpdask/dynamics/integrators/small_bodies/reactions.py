@@ -13,7 +13,6 @@ from ffpdask.dynamics.compiler.jit import Record, compiled
 from ffpdask.dynamics.integrators.small_bodies.centres import between, vector_at
 from ffpdask.dynamics.integrators.small_bodies.layout import (
     IMPULSE,
-    KICKS,
     OWN_BLOCKS,
     A,
     Path,
@@ -22,12 +21,13 @@ from ffpdask.dynamics.integrators.small_bodies.layout import (
     X,
 )
 from ffpdask.dynamics.integrators.small_bodies.path import add_at, fill_row, node_before
+from ffpdask.dynamics.integrators.small_bodies.scheme import KICKS
 from ffpdask.dynamics.mechanics.vectors import ZERO, add, combine, dot, get, norm, put, sub
 
-DISPLACEMENT = 1e-5
+DISPLACEMENT = 1e-4
 """How far small bodies may move a large one in a window, as a share of its orbit,"""
 
-REFLEX = 1e-6
+REFLEX = 3e-6
 """and the first, as a share of their own innermost. All of them feel that one's displacement."""
 
 

@@ -1,14 +1,16 @@
-"""One step of the small bodies in a few packs: three Kepler drifts between four kicks."""
+"""One step of the small bodies in a few packs: Kepler drifts between kicks."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cache
+from itertools import pairwise
 from typing import Any
 
 from ffpdask.dynamics.compiler.simd import (
     Counter,
     Fields,
+    Index,
+    Pack,
     dot,
-    equal,
     lane_function,
     lesser,
     loop,
@@ -16,14 +18,8 @@ from ffpdask.dynamics.compiler.simd import (
 )
 from ffpdask.dynamics.integrators.small_bodies import kepler_drift, kicks
 from ffpdask.dynamics.integrators.small_bodies.kicks import Row
-from ffpdask.dynamics.integrators.small_bodies.layout import (
-    ABREAST,
-    HEAD,
-    KICK_TIMES,
-    KICKS,
-    LAST_KICK,
-    PACK,
-)
+from ffpdask.dynamics.integrators.small_bodies.layout import ABREAST, HEAD, PACK
+from ffpdask.dynamics.integrators.small_bodies.scheme import KICK_TIMES, KICK_WEIGHTS, LAST_KICK
 from ffpdask.dynamics.integrators.small_bodies.step_size import choose_step, longest_step
 
 _LEDGER = record(vectors="v")
@@ -39,58 +35,92 @@ class Packs:
         self.orbits = Fields.scratch(self.builder, kepler_drift.ORBIT, ABREAST)
         self.ledgers = Fields.scratch(self.builder, _LEDGER, ABREAST)
 
-    def __iter__(self) -> Iterator[tuple[Fields, Fields, Fields]]:
+    def __iter__(self) -> Iterator[tuple[Fields, Fields]]:
+        """Each pack with its orbit."""
         for k in loop(self.builder, 0, self.head.count):
-            yield self.packs[k], self.orbits[k], self.ledgers[k]
+            yield self.packs[k], self.orbits[k]
+
+    def at(self, kick: Index) -> Iterator[tuple[Fields, Row, Fields]]:
+        """Each pack with its row and its ledger."""
+        for k in loop(self.builder, 0, self.head.count):
+            yield self.packs[k], Row(self.head, k, kick), self.ledgers[k]
+
+
+def _sight(packs: Packs, kick: Index) -> None:
+    for _, row, _ in packs.at(kick):
+        kicks.sight(row)
+    kicks.invert_distances(packs.head)
 
 
 def _open(packs: Packs) -> None:
     """The first kick, with the pull that the last step ended on."""
-    for pack, _, ledger in packs:
+    if packs.massive:
+        _sight(packs, 0)
+    for pack, row, ledger in packs.at(0):
+        pack.x_before, pack.v_before, pack.t_before = pack.x, pack.v, pack.t
+        pack.error_before, pack.worst = pack.error, abs(pack.error).at_least(pack.worst)
+        pack.limit = float("inf")
         if packs.massive:
-            row = Row(packs.head, pack, 0)
-            kicks.feel(pack, row)
             ledger.v = pack.v
-            kicks.pull_back(pack, row, ledger, at_an_end=True)
+            kicks.pull_back(pack, row, ledger, *kicks.spans_at_an_end(pack))
         kicks.kick_at_an_end(pack)
         pack.t = pack.t_next
 
 
-def _drift(packs: Packs, to_kick: Counter) -> None:
-    number = to_kick.spread()
-    middle = equal(number, number.constant(2.0))
-    share = middle.choose(KICK_TIMES[2] - KICK_TIMES[1], KICK_TIMES[1])
-    for pack, orbit, _ in packs:
+def _entry(table: Sequence[float], index: Counter) -> Pack:
+    number = index.spread()
+    result = number.constant(table[0])
+    for k, value in enumerate(table[1:], 1):
+        result = (number > k - 0.5).choose(value, result)
+    return result
+
+
+def _drift(packs: Packs, from_kick: Counter) -> None:
+    share = _entry([later - earlier for earlier, later in pairwise(KICK_TIMES)], from_kick)
+    for pack, orbit in packs:
         kepler_drift.guess(pack, orbit, share * pack.h)
-    for _, orbit, _ in packs:
+    for _, orbit in packs:
+        kepler_drift.evaluate(orbit, 4)
+    for _, orbit in packs:
         kepler_drift.improve(orbit)
-    for pack, orbit, _ in packs:
-        kepler_drift.finish(pack, orbit)
+    for _, orbit in packs:
+        kepler_drift.evaluate(orbit, 7)
+    for stage in (kepler_drift.correct, kepler_drift.move):
+        for pack, orbit in packs:
+            stage(pack, orbit)
 
 
 def _kick_inside(packs: Packs, kick: Counter) -> None:
-    for pack, _, ledger in packs:
-        row = Row(packs.head, pack, kick)
+    weight = _entry(KICK_WEIGHTS, kick)
+    _sight(packs, kick)
+    for pack, row, ledger in packs.at(kick):
         kicks.feel(pack, row)
-        kicks.kick_inside(pack)
+        kicks.kick_inside(pack, weight * pack.h)
         if packs.massive:
-            kicks.pull_back(pack, row, ledger, at_an_end=False)
+            kicks.pull_back(pack, row, ledger, weight * pack.h)
 
 
 def _close(packs: Packs) -> None:
-    """The last kick, the step's error, and the plan of the next."""
-    for pack, _, ledger in packs:
-        row = Row(packs.head, pack, LAST_KICK)
-        potential = kicks.feel(pack, row)
+    """The last kick, and the step's error."""
+    _sight(packs, LAST_KICK)
+    for pack, row, _ in packs.at(LAST_KICK):
+        kicks.feel(pack, row)
+    for pack, row, ledger in packs.at(LAST_KICK):
         kicks.feel_gradient(pack, row)
         kicks.kick_at_an_end(pack)
         for _ in loop(packs.builder, 0, packs.head.moving) if packs.massive else ():
-            kicks.pull_back(pack, row, ledger, at_an_end=True)
+            kicks.pull_back(pack, row, ledger, *kicks.spans_at_an_end(pack))
             kicks.settle_with_the_host(pack, row, ledger)
-        energy = potential + 0.5 * dot(pack.v, pack.v)
+        energy = pack.potential + 0.5 * dot(pack.v, pack.v)
         pack.error += (pack.h > 0.0).choose(energy - pack.energy, 0.0)
-        pack.energy, pack.worst = energy, abs(pack.error).at_least(pack.worst)
-        choose_step(packs.head, pack, longest_step(pack, row))
+        pack.energy = energy
+
+
+def _plan(packs: Packs) -> None:
+    for pack, row, _ in packs.at(LAST_KICK):
+        pack.allowed = longest_step(pack, row)
+    for pack, _ in packs:
+        choose_step(packs.head, pack)
 
 
 def step(packs: Packs) -> Any:
@@ -98,11 +128,12 @@ def step(packs: Packs) -> Any:
     builder, head = packs.builder, packs.head
     for _ in loop(builder, 0, head.moving):
         _open(packs)
-        for kick in loop(builder, 1, KICKS):
+        for kick in loop(builder, 0, LAST_KICK):
             _drift(packs, kick)
-            for _ in loop(builder, kick, lesser(kick + 1, LAST_KICK)):  # but for the last
-                _kick_inside(packs, kick)
+            for inside in loop(builder, kick + 1, lesser(kick + 2, LAST_KICK)):  # once, if not last
+                _kick_inside(packs, inside)
     _close(packs)
+    _plan(packs)
     return head.count.value
 
 

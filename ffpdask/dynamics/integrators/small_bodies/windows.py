@@ -10,8 +10,6 @@ from ffpdask.dynamics.integrators.small_bodies.centres import between
 from ffpdask.dynamics.integrators.small_bodies.layout import (
     END,
     IDLE,
-    KICKS,
-    LAST_KICK,
     MOST_NODES,
     SHARED_BLOCKS,
     START,
@@ -20,6 +18,7 @@ from ffpdask.dynamics.integrators.small_bodies.layout import (
 )
 from ffpdask.dynamics.integrators.small_bodies.loading import power_of_two_below
 from ffpdask.dynamics.integrators.small_bodies.path import fill_row, fit
+from ffpdask.dynamics.integrators.small_bodies.scheme import KICKS, LAST_KICK
 from ffpdask.dynamics.mechanics.vectors import dot, norm
 
 RADIANS = 64.0
@@ -67,19 +66,19 @@ def most_nodes(space: Workspace) -> int:
 
 
 @compiled
-def _note_quadrupole(path: Path, space: Workspace, centre: Record) -> None:
-    """Find an orbit's quadrupole where it is hardest to follow, and the sixth power of its rate."""
+def _note_orbit(path: Path, space: Workspace, centre: Record) -> None:
+    """Find an orbit's width, and its quadrupole and rate where it is hardest to follow."""
     light, heavy = space.centres[centre.light], space.centres[centre.heavy]
-    moment = rate6 = 0.0
+    source, hardest = space.sources[light.leader], 0.0
+    source.extent2 = 0.0
     for k in range(space.head.nodes):
         x, v = between(path.nodes[k], centre.heavy, centre.light)
         square = dot(x, x)
-        here = (max(dot(v, v), centre.gm / math.sqrt(square)) / square) ** 3
-        if square * here > moment * rate6:
-            moment, rate6 = square, here
-    source = space.sources[light.leader]
-    source.moment = moment * light.gm * heavy.gm / centre.gm
-    source.rate6 = rate6
+        rate2 = max(dot(v, v), centre.gm / math.sqrt(square)) / square
+        source.extent2 = max(source.extent2, square)
+        if square * rate2**LAST_KICK > hardest:
+            hardest, source.rate2 = square * rate2**LAST_KICK, rate2
+            source.moment = square * light.gm * heavy.gm / centre.gm
 
 
 @compiled
@@ -89,10 +88,11 @@ def prepare(run: Record, bodies: np.ndarray, path: Path, space: Workspace) -> No
     fit(path, space)
     for i in range(run.n_massive):
         source = space.sources[i]
-        source.gm, source.radius, source.moment = bodies[i].gm, bodies[i].radius, 0.0
+        source.gm, source.radius = bodies[i].gm, bodies[i].radius
+        source.extent2, source.moment = math.inf, 0.0
         source.near = 2.0 * bodies[i].hill if run.t_unstable > space.head.origin else 0.0
     for centre in space.centres[run.n_massive :]:
-        _note_quadrupole(path, space, centre)
+        _note_orbit(path, space, centre)
     for block in range(SHARED_BLOCKS):
         space.row_times[block, 0] = math.nan
     for k in range(KICKS + 2):
