@@ -31,6 +31,10 @@ def dust(count: int) -> dict[str, Any]:
     return {"name": "d", "count": count, "m": 0, "a": "uniform(4, 9)", **STIRRED}
 
 
+def rocks(count: int) -> dict[str, Any]:
+    return dust(count) | {"m": f"{10 / count} Mearth", "small": True}
+
+
 def study(t_max: float, *bodies: dict[str, Any], **settings: Any) -> dict[str, Any]:
     return {"body": [STAR, *bodies], "t_max": t_max, "early_endings": False, **settings}
 
@@ -39,6 +43,8 @@ CASES = {
     "test particles, one giant": lambda n: study(1000, planets(1, "1 Mjup"), dust(10 * n)),
     "test particles, three Neptunes": lambda n: study(1000, planets(3), dust(10 * n)),
     "the same, regularised": lambda n: study(30, planets(3), dust(10 * n), accuracy=100),
+    "2,500 test particles, three Neptunes": lambda n: study(300, planets(3), dust(250 * n)),
+    "2,500 planetesimals, three Neptunes": lambda n: study(300, planets(3), rocks(250 * n)),
     "Neptunes": lambda n: study(3e4, planets(n)),
     "Neptunes, regularised": lambda n: study(1000, planets(n), accuracy=100),
 }
@@ -46,13 +52,17 @@ CASES = {
 
 def main() -> None:
     sizes = (10, 20, 40)
-    print_header("cost, relative to 10 planets or 100 particles", *(f"{n // 10}×" for n in sizes))
+    print_header(
+        "cost, relative to 10 planets, or 100 particles or as named",
+        *(f"{n // 10}×" for n in sizes),
+    )
     for name, make in CASES.items():
         costs = [simulate(configure(make(n)), range(LANES))["seconds"].sum() for n in sizes]
         print_row(name, *(f"{cost / costs[0]:.1f}" for cost in costs))
     print_header("first use", "CPU seconds")
     for name, first in {
         "map": study(1, planets(32)),
+        "small bodies": study(1, planets(3), dust(100)),
         "regularised": study(1, planets(32), accuracy=100),
     }.items():
         with tempfile.TemporaryDirectory() as empty:

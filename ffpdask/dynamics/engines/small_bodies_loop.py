@@ -28,8 +28,14 @@ from ffpdask.dynamics.state.quantities import energy
 from ffpdask.dynamics.state.records import NONE, RUN, bodies_of
 from ffpdask.variables import Method
 
-FEWEST = 16
-"""With fewer small bodies than this, it is cheaper to share the large ones' step and lanes."""
+ENOUGH = 3.5
+"""Times the square of the number of large bodies. With fewer small ones than that it is cheaper to
+share one step, and the lanes with other runs."""
+
+FEWEST, ALWAYS_ENOUGH = 16, 64
+
+LIGHT_PLANET = 0.004
+"""Up to this share of its star's mass, a lone planet's test particles are cheaper on the map."""
 
 MOST_ACCURACY = 100.0
 """From this ``accuracy`` on, the interpolated path would set the error."""
@@ -50,7 +56,23 @@ def suits(systems: Systems, settings: EngineSettings) -> np.ndarray:
     heaviest = np.where(small, systems.mass, 0.0).max(axis=1, initial=0.0)
     lightest = np.where(systems.large, systems.mass, np.inf).min(axis=1, initial=np.inf)
     plain = not settings.roster.pair and settings.accuracy < MOST_ACCURACY
-    return plain & (small.sum(axis=1) >= FEWEST) & (heaviest <= HEAVIEST * lightest)
+    enough = (ENOUGH * systems.large.sum(axis=1) ** 2).clip(FEWEST, ALWAYS_ENOUGH)
+    chosen = plain & (small.sum(axis=1) >= enough) & (heaviest <= HEAVIEST * lightest)
+    return chosen & ~((heaviest == 0.0) & _is_star_and_planet(systems, small))
+
+
+def _is_star_and_planet(systems: Systems, small: np.ndarray) -> np.ndarray:
+    """Whether the large bodies are a star and one light planet, which has few small moons."""
+    rows, mass = np.arange(len(small)), np.where(systems.large, systems.mass, np.nan)
+    star, planet = (
+        np.nan_to_num(mass).argmax(axis=1),
+        np.nan_to_num(mass, nan=np.inf).argmin(axis=1),
+    )
+    share = mass[rows, planet] / mass[rows, star]
+    distance = np.linalg.norm(systems.x - systems.x[rows, planet, None], axis=-1)
+    moons = small & (distance < (distance[rows, star] * np.cbrt(share / 3))[:, None])
+    alone = (systems.large.sum(axis=1) == 2) & ~systems.visitor.any(axis=1)
+    return alone & (share <= LIGHT_PLANET) & (moons.sum(axis=1) < FEWEST)
 
 
 def adopt(records: np.ndarray, chosen: np.ndarray) -> None:

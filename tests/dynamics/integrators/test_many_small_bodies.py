@@ -9,6 +9,7 @@ import rebound
 
 from ffpdask.constants import G
 from ffpdask.dynamics import restore
+from ffpdask.dynamics.engines import small_bodies_loop
 from ffpdask.dynamics.history import follow
 from ffpdask.study import load_study
 from ffpdask.variables import Outcome, passes_cut
@@ -29,6 +30,12 @@ DUST = {"name": "d", "count": 24, "m": 0, "a": "uniform(6, 20)", "e": 0.1, "inc"
 ROCKS = DUST | {"m": "0.3 Mearth", "small": True}
 COMPANION = {"name": "b", "m": "0.5 Msun", "e": 0.3}
 VISITOR = {"name": "v", "m": "1 Msun", "q": 40, "v_inf": 20, "inc": "isotropic"}
+
+
+@pytest.fixture(autouse=True)
+def _for_few_bodies_too(monkeypatch):
+    monkeypatch.setattr(small_bodies_loop, "ENOUGH", 0.0)
+    monkeypatch.setattr(small_bodies_loop, "LIGHT_PLANET", 0.0)
 
 
 def in_rebound(runs):
@@ -60,15 +67,20 @@ def jacobi_constants(runs):
     return constant / np.sort(runs.bodies, order="column")["binding"][2:]
 
 
-def test_it_is_used_for_enough_light_bodies():
+def test_it_is_used_for_enough_light_bodies(monkeypatch):
     def is_used(*bodies, **settings):
-        return begin(1, body=[STAR, HOT, *bodies], **settings).records["own_steps"].all()
+        return begin(1, body=[STAR, *bodies], **settings).records["own_steps"].all()
 
-    assert is_used(DUST)
-    assert is_used(ROCKS)
-    assert not is_used(DUST | {"count": 3})
-    assert not is_used(ROCKS | {"m": "1 Mjup"})
-    assert not is_used(DUST, accuracy=100)
+    monkeypatch.undo()
+    dust, rocks = (each | {"count": 60} for each in (DUST, ROCKS))
+    assert is_used(HOT, dust)
+    assert is_used(GIANT, rocks)
+    assert is_used(COMPANION | {"a": 1}, DUST)
+    assert is_used(GIANT, dust | {"around": "g", "a": 0.1})
+    assert not is_used(HOT, DUST)
+    assert not is_used(GIANT, dust)
+    assert not is_used(HOT, rocks | {"m": "1 Mjup"})
+    assert not is_used(HOT, dust, accuracy=100)
 
 
 @pytest.mark.parametrize(
@@ -196,3 +208,24 @@ def test_fates_agree_with_plain_rebound():
     assert same_share(fates[~merged] == Outcome.EJECTED, a < 0) > 1e-3
     assert same_distribution(ours["body_a_final"][:, 2:].ravel(), a[a > 0]) > 1e-3
     assert same_distribution(ours["body_e_final"][:, 2:].ravel(), e[a > 0]) > 1e-3
+
+
+@pytest.mark.slow
+def test_a_planet_migrates_through_planetesimals_as_in_rebound():
+    rocks = ROCKS | {"count": 100, "m": "0.5 Mearth", "a": "uniform(5, 9)", "e": 0.02}
+    study = {"body": [STAR, GIANT | {"m": "1 Mjup"}, rocks], "t_max": 1000}
+    ours, theirs = simulate(24, collisions=True, **study), []
+    for seed in range(12):
+        sim = in_rebound(begin([seed], **study))
+        sim.integrator, sim.dt, sim.collision, sim.collision_resolve = (
+            "trace",
+            0.3,
+            "direct",
+            "merge",
+        )
+        sim.integrate(study["t_max"], exact_finish_time=0)
+        theirs.append(sim.particles[1].orbit(primary=sim.particles[0]).a)
+    a = ours["body_a_final"][:, 1]
+    assert abs(np.mean(theirs) - 10) > 3 * np.std(theirs) / np.sqrt(len(theirs))
+    assert same_distribution(a, np.array(theirs)) > 1e-3
+    assert ours["energy_error"].max() < 1e-3

@@ -16,7 +16,7 @@ ORDER = 2 * LAST_KICK
 _LEGENDRE = Legendre.basis(LAST_KICK, domain=(0, 1))
 
 # Rounded, so that no library's last digit decides a result, and mirrored, so that time can reverse.
-_EARLY = [0.0, *(round(float(t), 14) for t in sorted(_LEGENDRE.deriv().roots().real))]
+_EARLY = [0.0, *sorted(round(float(t), 14) for t in _LEGENDRE.deriv().roots())]
 KICK_TIMES = tuple(
     _EARLY[k] if 2 * k < KICKS else 1.0 - _EARLY[LAST_KICK - k] for k in range(KICKS)
 )

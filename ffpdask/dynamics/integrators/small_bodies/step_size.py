@@ -148,7 +148,7 @@ def _judge(head: Fields, pack: Fields, limits: Limits, longest: Pack) -> None:
 
 
 def longest_step(pack: Fields, row: Row) -> Pack:
-    """The step that geometry and the tolerance allow. It also judges the last, and raises alarms."""
+    """The step that geometry and the tolerance allow. It judges the last, and raises alarms."""
     limits, inverse = Limits(pack), pack.inverse
     kicked = [pull + frame for pull, frame in zip(pack.pull, row.of_host(A), strict=True)]
     acceleration = moved(kicked, -(pack.host_gm * inverse) * (inverse * inverse), pack.x)
