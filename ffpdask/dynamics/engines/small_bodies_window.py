@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ffpdask.dynamics.compiler.jit import Record, call, compiled, inlined
+from ffpdask.dynamics.compiler.jit import Record, call, compiled
 from ffpdask.dynamics.compiler.processor import LANES
 from ffpdask.dynamics.events.collisions import end_step_at_contact
 from ffpdask.dynamics.events.root_finding import SearchSpace
@@ -294,7 +294,7 @@ def _attend(
     return changed
 
 
-@inlined
+@compiled
 def _step_group(
     run: Record,
     bodies: np.ndarray,
@@ -327,15 +327,16 @@ def _step_group(
 
 
 @compiled
-def _retire(run: Record, bodies: np.ndarray, space: Workspace, live: int) -> int:
-    """Unload the bodies that have finished, and close up the rest. Returns how many are left."""
+def _retire(run: Record, bodies: np.ndarray, space: Workspace, first: int, live: int) -> int:
+    """Unload the finished from a pack on, and close up the rest. Returns how many are left."""
     packs = space.packs
-    for k in range(live - 1, -1, -1):
+    for k in range(live - 1, first * LANES - 1, -1):
         pack, lane = packs[k // LANES], k % LANES
         if pack.t[lane] >= space.head.end:
             loading.unload(run, bodies[pack.slot[lane]], space, pack, lane)
             live -= 1
-            loading.move(packs, live, k)
+            if k < live:
+                loading.move(packs, live, k)
     _rest_spare_lanes(space, live)
     return live
 
@@ -350,16 +351,19 @@ def _rest_spare_lanes(space: Workspace, live: int) -> None:
 
 @compiled
 def follow_small_bodies(run: Record, bodies: np.ndarray, path: Path, space: Workspace) -> None:
-    """Take every small body across the window. One that hits is left with a host and a time."""
-    packs, live, moving = space.packs, run.n - run.n_massive, False
-    for k in range((live + LAST) // LANES * LANES):
-        packs[k // LANES].slot[k % LANES] = slot = run.n_massive + min(k, live - 1)
-        loading.load(run, bodies[slot], space, packs[k // LANES], k % LANES)
+    """Take every small body across the window. One that hits is left with a host and a time.
+
+    Only the last packs step. The slowest bodies start there, and so have company to their end.
+    """
+    live = run.n - run.n_massive
+    loading.load_all(run, bodies, space)
     _rest_spare_lanes(space, live)
+    for first in range(0, live, ABREAST * LANES):
+        lanes = min(live - first, ABREAST * LANES)
+        _step_group(run, bodies, path, space, first // LANES, lanes, False)
+    live = _retire(run, bodies, space, 0, live)
     while live:
-        finished = False
-        for first in range(0, live, ABREAST * LANES):
-            lanes = min(live - first, ABREAST * LANES)
-            finished |= _step_group(run, bodies, path, space, first // LANES, lanes, moving)
-        run.steps += live * moving
-        live, moving = _retire(run, bodies, space, live) if finished else live, True
+        first = max((live + LAST) // LANES - ABREAST, 0)
+        run.steps += live - first * LANES
+        if _step_group(run, bodies, path, space, first, live - first * LANES, True):
+            live = _retire(run, bodies, space, first, live)

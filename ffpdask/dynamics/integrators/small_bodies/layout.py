@@ -30,6 +30,9 @@ SHARED_BLOCKS = 512
 on. Each is filled when a body first needs it. Shorter steps fill a block of their own."""
 
 START, END, IDLE, OWN_BLOCKS = range(SHARED_BLOCKS, SHARED_BLOCKS + 4)
+RANKS = 12
+"""Bodies are sorted by how many times their step halves the window, up to this."""
+
 BLOCKS = OWN_BLOCKS + ABREAST * LANES
 
 HEAD = np.dtype(
@@ -110,6 +113,7 @@ class Workspace(NamedTuple):
     rows: np.ndarray  # on (block, kick, line, number)
     row_times: np.ndarray  # on (block, kick); NaN while a block is empty
     unresolved: np.ndarray  # on (block, centre, V or A): the square of what the kicks miss
+    places: np.ndarray  # on rank: the next lane for a body of it
 
 
 def allocate(n_large: int, n_small: int) -> tuple[Path, tuple[np.ndarray, ...], np.ndarray]:
@@ -139,4 +143,4 @@ def allocate(n_large: int, n_small: int) -> tuple[Path, tuple[np.ndarray, ...], 
     heads["rows"] = rows.ctypes.data
     packs, centres = aligned(n_small // LANES + 2, PACK), np.zeros(n_centres, CENTRE)
     of_blocks = rows, np.zeros((BLOCKS, KICKS)), np.zeros((BLOCKS, n_centres, JERK))
-    return path, (heads, centres, sources, packs, *of_blocks), sightings
+    return path, (heads, centres, sources, packs, *of_blocks, np.zeros(RANKS, np.int64)), sightings

@@ -9,7 +9,7 @@ from ffpdask.dynamics.compiler.processor import LANES
 from ffpdask.dynamics.integrators.lanes import from_lane, to_lane
 from ffpdask.dynamics.integrators.small_bodies.blocks import address_of
 from ffpdask.dynamics.integrators.small_bodies.centres import between, choose_host, vector_at
-from ffpdask.dynamics.integrators.small_bodies.layout import END, START, Workspace, X
+from ffpdask.dynamics.integrators.small_bodies.layout import END, RANKS, START, Workspace, X
 from ffpdask.dynamics.integrators.small_bodies.scheme import (
     LAST_KICK,
 )
@@ -28,7 +28,7 @@ LEAST_TOLERANCE = 1e-9
 QUIET = 2.0
 """A body keeps one step if the shortest that it needs is within this factor of the mean."""
 
-LEEWAY = 1.5
+LEEWAY = 1.4
 """What it needs must change by this factor more before it gives that step up."""
 
 WATCH = 100.0
@@ -62,7 +62,7 @@ def review_host(centres: np.ndarray, row: np.ndarray, pack: Record, lane: int) -
 
 
 @compiled
-def load(run: Record, body: Record, space: Workspace, pack: Record, lane: int) -> None:
+def _load(run: Record, body: Record, space: Workspace, pack: Record, lane: int) -> None:
     row = space.rows[START, LAST_KICK]
     x = add(vector_at(row, X, 0), get(body.x))
     to_lane(pack.x, lane, get(body.x))
@@ -78,6 +78,31 @@ def load(run: Record, body: Record, space: Workspace, pack: Record, lane: int) -
     pack.error[lane], pack.worst[lane], pack.review[lane] = body.error, 0.0, REVIEW_EVERY
     pack.ceiling[lane], pack.least[lane] = body.h_quiet or math.inf, body.h_least or math.inf
     pack.needed[lane], pack.limit[lane] = body.steps_needed, math.inf
+
+
+@compiled
+def _rank(body: Record, span: float) -> int:
+    return min(max(math.frexp(span / body.h_quiet)[1], 0), RANKS - 1) if body.h_quiet else RANKS - 1
+
+
+@compiled
+def load_all(run: Record, bodies: np.ndarray, space: Workspace) -> None:
+    """Those that may take the most steps go last. The last pack is filled up with copies."""
+    packs, places, count = space.packs, space.places, run.n - run.n_massive
+    for rank in range(RANKS):
+        places[rank] = 0
+    for j in range(run.n_massive, run.n):
+        places[_rank(bodies[j], space.head.span)] += 1
+    before = 0
+    for rank in range(RANKS):
+        places[rank], before = before, before + places[rank]
+    for j in range(run.n_massive, run.n):
+        rank = _rank(bodies[j], space.head.span)
+        k, places[rank] = places[rank], places[rank] + 1
+        packs[k // LANES].slot[k % LANES] = j
+        _load(run, bodies[j], space, packs[k // LANES], k % LANES)
+    for k in range(count, count + -count % LANES):
+        move(packs, count - 1, k)
 
 
 @compiled

@@ -27,17 +27,14 @@ from ffpdask.dynamics.integrators.small_bodies.scheme import KICK_TIMES, ORDER, 
 LONGEST = 0.72 / max(later - earlier for earlier, later in pairwise(KICK_TIMES))
 """No step is longer than this many radians past any body, or `kepler_drift` would not converge."""
 
-RADIAL, FREE_FALL = 14.0, 20.0
-"""The extra weights of a radial speed and of its gain, so that no step can miss an encounter. A
-head-on one goes 0.65 of the way. A tide makes such a gain, as well as the body's own pull."""
+RADIAL, FREE_FALL = 5.5, 6.0
+"""The extra weights of a radial speed and of its gain, so that a head-on step stops short. A tide
+makes such a gain, as well as the body's own pull."""
 
-PASSING_BY = 1.6
-"""The weight of the whole speed past a body that is not the host."""
+FALLING = 24.0
+"""`RADIAL` toward the host, where a step goes half of the way."""
 
-FALLING = 37.0
-"""`RADIAL` toward the host, where a step goes 0.4 of the way."""
-
-SURFACE = 8.0
+SURFACE = 12.0
 """Steps shorten by 1 + this × (contact / distance)², so that none passes through a body."""
 
 GRAZING = 1.1
@@ -104,7 +101,7 @@ class Limits:
         builder, gm = pack.builder, pack.host_gm
         receding, rate2, gain = _motion(gm, pack.x, pack.v, pack.inverse, gm * pack.inverse)
         work = rough_power(dot(pack.pull, pack.pull) * dot(pack.x, pack.x), 0.5)
-        error = (CIRCLING * work) * _to_the_order(rate2 + (5.0 * receding) * receding)
+        error = (CIRCLING * work) * _to_the_order(rate2 + (RADIAL * receding) * receding)
         pace2 = rate2 + FALLING * (receding * receding + 0.5 * gain)
         self.error = Accumulator(builder, error)  # in a step of one year
         self.trend = Accumulator(builder, error * receding)
@@ -121,9 +118,7 @@ class Limits:
 
         touch = (spread_double(source.radius) + pack.radius) * inverse
         slowing = leads.choose(0.0, 1.0) + (SURFACE * touch) * touch
-        pace2 = (PASSING_BY * rate2 + (RADIAL * receding) * receding + FREE_FALL * gain) * (
-            slowing * slowing
-        )
+        pace2 = (rate2 + (RADIAL * receding) * receding + FREE_FALL * gain) * (slowing * slowing)
         self.pace2.set(distant.choose(0.0, pace2).at_least(self.pace2.get()))
         self.receding.set(distant.choose(0.0, receding).at_least(self.receding.get()))
         nearness = (GRAZING * touch).at_least(spread_double(source.near) * inverse)
