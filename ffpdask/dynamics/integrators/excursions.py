@@ -9,8 +9,11 @@ from ffpdask.dynamics.forces.gravity import tidal_potential
 from ffpdask.dynamics.mechanics import kepler
 from ffpdask.dynamics.mechanics.vectors import ZERO, Vector, combine, cross, dot, get, norm, put
 
-NEAREST = 0.5
-"""An excursion can be skipped from this share of the body's reach."""
+ATTEMPTS = (0.42, 0.5, 0.7, 1.0)
+"""A skip is tried as a body passes these shares of its reach. The first is just beyond four times a
+circular pair's width, and the others serve eccentric pairs and loosely bound orbits."""
+
+NEAREST = ATTEMPTS[0]
 
 HIGHEST_PERICENTRE = 0.3
 """In units of its distance, or reach. An orbit farther out owes too much to the torque left out."""

@@ -26,7 +26,7 @@ HEAD = record(
     " planet_gm"  # 0 unless the planet's eccentricity is wanted
     " wake_at next_check least_h"  # alarms
     " kept t_kept h_kept e_peak_kept"  # kept: 1 if the lane holds a step for `keep_turn`
-    " crossed",  # 1 if a body passed its `far`, or the start of excursions, on the way out
+    " crossed",  # 1 if a body passed its `far`, or a mark for excursions, on the way out
     counters="n n_massive bodies pairs columns column_bodies track_pairs sums",  # and addresses
 )
 

@@ -1,10 +1,11 @@
 """One adaptive step in every lane: extrapolate the leapfrog, judge the error, raise the alarms."""
 
-from functools import cache
+from functools import cache, reduce
+from operator import or_
 from typing import Any
 
 from ffpdask.dynamics.compiler.simd import Accumulator, Mask, Pack, dot, lane_function
-from ffpdask.dynamics.integrators.excursions import NEAREST
+from ffpdask.dynamics.integrators.excursions import ATTEMPTS
 from ffpdask.dynamics.integrators.regularised import step_control
 from ffpdask.dynamics.integrators.regularised.event_flags import (
     flag_pair,
@@ -53,8 +54,8 @@ def move(system: System, accepted: Mask) -> Mask:
         for name, after, before in (("x", new, x), ("x_low", low, x_low), ("v", end[j].v, v)):
             setattr(body, name, list(map(accepted.choose, after, before)))
         was, now, far = dot(x, x), dot(new, new), body.far * body.far
-        inner, outer = ((now > limit) & (limit >= was) for limit in (NEAREST**2 * far, far))
-        crossed.set((inner | outer).choose(1.0, crossed.get()))
+        passed = [(now > share**2 * far) & (share**2 * far >= was) for share in ATTEMPTS]
+        crossed.set(reduce(or_, passed).choose(1.0, crossed.get()))
     system.head.crossed = crossed.get()
     return crossed.get() > 0.0
 
