@@ -80,7 +80,7 @@ def excursions(effort: float) -> None:
     """
     columns = ("excursions", "their share of the time", "error in their time, %", "in each q, %")
     print_header("case", *columns, "bias of mean t_end, %")
-    for e_giant, m_giant in ((0.0, 10), (0.2, 10), (0.6, 10), (0.0, 50)):
+    for e_giant, m_giant in ((0.0, 10), (0.2, 10), (0.0, 50)):
         configuration = configure(
             {"system": {"a_ratio": 0.8, "e_giant": e_giant, "m_giant": m_giant}}
         )

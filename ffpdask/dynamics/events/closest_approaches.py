@@ -10,7 +10,7 @@ import numpy as np
 
 from ffpdask.dynamics.compiler.jit import Record, compiled, inlined
 from ffpdask.dynamics.events import giant_and_planet
-from ffpdask.dynamics.events.root_finding import APPROACH, Event, SearchSpace, closest_in, locate
+from ffpdask.dynamics.events.root_finding import FARTHEST, Event, SearchSpace, closest_in, locate
 from ffpdask.dynamics.integrators.lanes import LaneGroup, from_lane
 from ffpdask.dynamics.integrators.regularised.loading import pair_at
 from ffpdask.dynamics.mechanics.vectors import cross, get, put
@@ -142,7 +142,7 @@ def search_saved_steps(
             run.r_min_giant = min(run.r_min_giant, least)
     turn = _saved_step(run, saved, _LAST_TURN)
     if turn[0].estimate == 0.0:
-        locate(run, bodies, search, turn, Event(APPROACH, run.giant, run.planet, 0.0), 2)
+        locate(run, bodies, search, turn, Event(FARTHEST, run.giant, run.planet, 0.0), 2)
         x, v = relative(search.found, run.star, run.planet)
         x_giant, v_giant = relative(search.found, run.star, run.giant)
         giant_and_planet.note_tisserand(run, bodies, x, v, cross(x_giant, v_giant))

@@ -25,7 +25,10 @@ class SearchSpace(NamedTuple):
 
 
 class Event(NamedTuple):
-    """The moment at which the clock, a pair's distance or its x·v passes a level."""
+    """The moment at which the clock, a pair's distance or its x·v passes a level.
+
+    x·v must rise through it for `CLOSEST`, and fall for `FARTHEST`.
+    """
 
     kind: int
     first: int
@@ -33,7 +36,7 @@ class Event(NamedTuple):
     level: float
 
 
-CLOCK, DISTANCE, APPROACH = 0, 1, 2
+CLOCK, DISTANCE, CLOSEST, FARTHEST = 0, 1, 2, 3
 
 
 @compiled
@@ -42,6 +45,13 @@ def _excess(state: np.ndarray, event: Event) -> float:
         return state[0].t - event.level
     x, v = relative(state, event.first, event.second)
     return (norm(x) if event.kind == DISTANCE else dot(x, v)) - event.level
+
+
+@compiled
+def _is_between(event: Event, before: float, after: float) -> bool:
+    if (event.kind == CLOSEST and before > after) or (event.kind == FARTHEST and before < after):
+        return False
+    return before * after <= 0.0
 
 
 @compiled
@@ -67,7 +77,7 @@ def locate(
     for done in range(rounds + 1):
         width = (high - low) / LANES
         if done == rounds:
-            crossed = at_low * at_high <= 0.0 and at_low != at_high
+            crossed = _is_between(event, at_low, at_high) and at_low != at_high
             low, width = low + (high - low) * at_low / (at_low - at_high) if crossed else high, 0.0
         for lane in range(LANES):
             load_state(run.n, step, probes, lane)
@@ -77,7 +87,7 @@ def locate(
             read_state(run.n, probes, lane, False, found)
             found[0].t = head.t[lane]
             high, at_high = head.h_before[lane], _excess(found, event)
-            if at_low * at_high <= 0.0 or lane == LANES - 1 or done == rounds:
+            if _is_between(event, at_low, at_high) or lane == LANES - 1 or done == rounds:
                 break
             low, at_low = high, at_high
     return high
@@ -88,7 +98,7 @@ def closest_in(
     run: Record, bodies: np.ndarray, search: SearchSpace, step: np.ndarray, first: int, second: int
 ) -> tuple[float, float]:
     """A pair's true least distance within a step, and the length of step up to it."""
-    length = locate(run, bodies, search, step, Event(APPROACH, first, second, 0.0), 4)
+    length = locate(run, bodies, search, step, Event(CLOSEST, first, second, 0.0), 4)
     return norm(relative(search.found, first, second)[0]), length
 
 

@@ -3,6 +3,7 @@
 from ffpdask.dynamics.compiler.simd import Fields, Mask, Pack, VectorAccumulator, dot
 from ffpdask.dynamics.integrators.regularised.branches import when_any
 from ffpdask.dynamics.integrators.regularised.layout import System
+from ffpdask.dynamics.integrators.regularised.step_control import Motion
 
 
 def closest_approach(pair: Fields, gm: Pack) -> Pack:
@@ -16,16 +17,24 @@ def closest_approach(pair: Fields, gm: Pack) -> Pack:
     return (spin2 / (gm + gm_e)).at_least(within_reach)
 
 
-def flag_pair(pair: Fields, gm: Pack, radial: Pack, inverse: Pack) -> tuple[Mask, Mask]:
-    """Record what a pair did, from its x·v and 1 / r at the step's end.
+def _turns_twice(pair: Fields, radial: Pack, r2: Pack, elapsed: Pack) -> Mask:
+    """Whether the cubic through r² at a step's ends has a least and a greatest value between."""
+    slopes, rise = (pair.radial + radial) * elapsed, 1.5 * (r2 - dot(pair.x, pair.x))
+    product, excess = pair.radial * radial * (elapsed * elapsed), slopes - rise
+    return (product > 0.0) & (excess * slopes > 0.0) & (excess * excess > product)
+
+
+def flag_pair(pair: Fields, gm: Pack, end: Motion, elapsed: Pack) -> tuple[Mask, Mask]:
+    """Record what a pair did in a step.
 
     Returns where it set off an alarm, and where it made a turn that is wanted.
     """
-    passed = (pair.radial < 0.0) & (radial >= 0.0)
-    turned = (pair.radial >= 0.0) & (radial < 0.0)
+    twice = _turns_twice(pair, end.radial, end.square, elapsed)
+    passed = ((pair.radial < 0.0) & (end.radial >= 0.0)) | twice
+    turned = ((pair.radial >= 0.0) & (end.radial < 0.0)) | twice
     pair.closest = closest = passed.choose(closest_approach(pair, gm), float("inf"))
     pair.turned = turned.choose(1.0, 0.0)
-    alarm = (closest < pair.near) | (pair.touch * inverse > 1.0)
+    alarm = (closest < pair.near) | (pair.touch * end.inverse > 1.0)
     return alarm & (pair.weight > 0.0), turned & (pair.turn > 0.0)
 
 

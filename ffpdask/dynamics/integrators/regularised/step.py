@@ -19,7 +19,7 @@ from ffpdask.dynamics.integrators.regularised.schedule import take_substeps
 from ffpdask.dynamics.integrators.regularised.triangle import Triangle
 
 
-def inspect(system: System, w: Pack) -> tuple[Pack, Pack, Pack, Mask, Mask]:
+def inspect(system: System, elapsed: Pack, w: Pack) -> tuple[Pack, Pack, Pack, Mask, Mask]:
     """At the step's end: Omega, the worst `error_ratio`, and the pairs' `pace` and flags."""
     end, aim, over_omega = system.column(RESULT)[1], step_control.aim(system.head), 1.0 / w
     omega, ratio, pace, alarm, turn = (Accumulator(system.builder) for _ in range(5))
@@ -27,14 +27,16 @@ def inspect(system: System, w: Pack) -> tuple[Pack, Pack, Pack, Mask, Mask]:
         for i, k in system.partners(j):
             pair, gm = system.pairs[k], system.bodies[i].gm + system.bodies[j].gm
             x, v = separation(system, end, i, j, k), across(end, "v", i, j)
-            inverse, real = square(pair, x).inverse_root(), pair.weight > 0.0
-            motion = step_control.Motion(inverse, dot(x, v), gm * inverse, dot(v, v) + gm * inverse)
+            r2, real = square(pair, x), pair.weight > 0.0
+            inverse = r2.inverse_root()
+            depth = gm * inverse
+            motion = step_control.Motion(r2, inverse, dot(x, v), depth, dot(v, v) + depth)
             omega.add(pair.weight * inverse)
             error = real.choose(step_control.error_ratio(system, i, j, motion, aim), 0.0)
             ratio.set((error < ratio.get()).choose(ratio.get(), error))
             share = pair.weight * inverse * over_omega
             pace.add(real.choose(step_control.pace(motion, share), 0.0))
-            alarmed, turned = flag_pair(pair, gm, motion.radial, inverse)
+            alarmed, turned = flag_pair(pair, gm, motion, elapsed)
             alarm.set(alarmed.choose(1.0, alarm.get()))
             turn.set(turned.choose(1.0, turn.get()))
     worst = ratio.get() + 0.0 * omega.get()  # NaN stays NaN
@@ -66,7 +68,7 @@ def step(system: System) -> Mask:
     leapfrog = (Triangle if system.n == 3 else Leapfrog)(system)
     take_substeps(leapfrog)
     elapsed, w = extrapolate(leapfrog)
-    omega, ratio, pace, alarm, turned = inspect(system, w)
+    omega, ratio, pace, alarm, turned = inspect(system, elapsed, w)
     accepted = step_control.is_accepted(ratio)
     for name in EVOLVING:
         setattr(head, f"{name}_before", getattr(head, name))

@@ -30,8 +30,9 @@ REGULARITY = 0.6
 
 
 class Motion(NamedTuple):
-    """A pair at the step's end: 1 / r, x·v, GM / r, and v² + GM / r."""
+    """A pair at the step's end: r², 1 / r, x·v, GM / r, and v² + GM / r."""
 
+    square: Pack
     inverse: Pack
     radial: Pack
     depth: Pack
