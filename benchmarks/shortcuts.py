@@ -80,10 +80,8 @@ def excursions(effort: float) -> None:
     """
     columns = ("excursions", "their share of the time", "error in their time, %", "in each q, %")
     print_header("case", *columns, "bias of mean t_end, %")
-    for e_giant, m_giant in ((0.0, 10), (0.2, 10), (0.0, 50)):
-        configuration = configure(
-            {"system": {"a_ratio": 0.8, "e_giant": e_giant, "m_giant": m_giant}}
-        )
+    for e_giant in (0.0, 0.2):
+        configuration = configure({"system": {"a_ratio": 0.8, "e_giant": e_giant}})
         runs = start(configuration.systems(range(int(300 * effort))), configuration.settings)
         pairs = []
         while not runs.done.all():
@@ -102,18 +100,16 @@ def excursions(effort: float) -> None:
         stepped.advance()
         stepped.land()
         ours, true = outer_orbit(skipped), outer_orbit(stepped)
-        late = ended - stepped.records["t"]
-        late += _to_pericentre(ours, m_giant) - _to_pericentre(true, m_giant)
+        late = ended + _to_pericentre(ours) - stepped.records["t"] - _to_pericentre(true)
         total, lifetime = (ended - began).sum(), runs.time.sum()
         shift, error = 100 * (ours["q"] / true["q"] - 1), 100 * np.sqrt((late**2).sum())
         time, bias = (f"{100 * late.sum() / t:+.4f} ± {error / t:.4f}" for t in (total, lifetime))
         q = f"{shift.mean():+.4f}, with a scatter of {shift.std():.2f}"
-        case = f"e_giant {e_giant}, m_giant {m_giant}"
-        print_row(case, len(late), f"{total / lifetime:.0%}", time, q, bias)
+        print_row(f"e_giant {e_giant}", len(late), f"{total / lifetime:.0%}", time, q, bias)
 
 
-def _to_pericentre(orbit: dict[str, np.ndarray], m_giant: float) -> np.ndarray:
-    a, gm = orbit["a"], G * (1 + m_giant * M_JUPITER)
+def _to_pericentre(orbit: dict[str, np.ndarray]) -> np.ndarray:
+    a, gm = orbit["a"], G * (1 + 10 * M_JUPITER)
     e_sin = orbit["rising"] / np.sqrt(gm * a)
     return (e_sin - np.arctan2(e_sin, 1 - orbit["r"] / a)) * np.sqrt(a**3 / gm)
 
