@@ -14,23 +14,87 @@ def _study(t_max: float, *bodies: dict[str, Any]) -> dict[str, Any]:
     return {"t_max": t_max, "collisions": True, "early_endings": False, "body": list(bodies)}
 
 
-MANY = {
-    "3 Jupiters": _study(1e6, STAR, _planets(3, "1 Mjup", 3, 4)),
-    "5 Neptunes": _study(1e7, STAR, _planets(5, "17 Mearth", 10, 5)),
-    "7 Neptunes": _study(1e7, STAR, _planets(7, "17 Mearth", 10, 5)),
-    "10 Neptunes": _study(1e7, STAR, _planets(10, "17 Mearth", 10, 5)),
-    "20 mixed planets": _study(3e5, STAR, _planets(20, "loguniform(1 Mearth, 1 Mjup)", 3, 4)),
-    "A giant, 200 test particles": _study(
-        3e4,
-        STAR,
-        {"name": "jupiter", "m": "1 Mjup", "a": 5.2, "e": 0.05},
-        {"name": "dust", "count": 200, "m": 0, "a": "uniform(3, 9)", **STIRRED},
+_NEPTUNE = "17 Mearth"
+_DISC = {"name": "d", "a": "uniform(4, 50)", **STIRRED}
+_AS_PLANETS = [{"name": f"p{i}", "m": _NEPTUNE, "a": 3 * 1.18**i, **STIRRED} for i in range(2, 7)]
+# Each with its number of seeds
+MANY: dict[str, tuple[dict[str, Any], int]] = {
+    "7 Neptunes": (_study(2e5, STAR, _planets(7, _NEPTUNE, 3, 5)), 16),
+    "The same, with [[planet]]": (
+        {
+            **{key: value for key, value in _study(2e5).items() if key != "body"},
+            "system": {
+                "m_giant": _NEPTUNE,
+                "m_planet": _NEPTUNE,
+                "a_giant": 3.54,
+                "a_ratio": 0.847,
+            },
+            "planet": _AS_PLANETS,
+        },
+        16,
     ),
-    "2 planets about a binary": _study(
-        1e5,
-        STAR,
-        {"name": "companion", "m": "0.5 Msun", "a": 1, "e": 0.1},
-        _planets(2, "1 Mjup", 3.5, 3),
+    "3 Jupiters": (_study(2e5, STAR, _planets(3, "1 Mjup", 3, 4)), 32),
+    "2 Jupiters, far apart": (_study(5e5, STAR, _planets(2, "1 Mjup", 3, 8)), 16),
+    "5 planets of 5 Mjup": (_study(2e5, STAR, _planets(5, "5 Mjup", 3, 5)), 16),
+    "4 planets of 10 Mjup that scatter": (_study(1e5, STAR, _planets(4, "10 Mjup", 3, 3)), 32),
+    "20 mixed planets": (_study(3e4, STAR, _planets(20, "loguniform(1 Mearth, 1 Mjup)", 3, 4)), 8),
+    "An M dwarf's 7 planets": (
+        _study(
+            1e5,
+            STAR | {"m": "0.2 Msun"},
+            _planets(6, "10 Mearth", 1, 8),
+            {"name": "g", "m": "1 Mjup", "a": 12},
+        ),
+        16,
+    ),
+    "6 Neptunes and a companion star": (
+        _study(
+            2e5,
+            STAR,
+            _planets(6, _NEPTUNE, 3, 6),
+            {"name": "b", "m": "0.5 Msun", "a": 1000, "e": 0.5, "inc": 30},
+        ),
+        16,
+    ),
+    "6 Neptunes and a passing star": (
+        _study(
+            1e5,
+            STAR,
+            _planets(6, _NEPTUNE, 3, 8),
+            {"name": "v", "m": "0.5 Msun", "q": 200, "v_inf": 1, "inc": "isotropic"},
+        ),
+        16,
+    ),
+    "2 planets about a binary": (
+        _study(
+            5e4,
+            STAR,
+            {"name": "companion", "m": "0.5 Msun", "a": 1, "e": 0.1},
+            _planets(2, "1 Mjup", 3.5, 3),
+        ),
+        16,
+    ),
+    "3 Jupiters with 2 moons": (
+        _study(
+            5e3,
+            STAR,
+            _planets(3, "1 Mjup", 5, 7),
+            {"name": "m", "count": 2, "around": "p1", "m": 1e-4, "a": 0.02, "period_ratio": 2.7},
+        ),
+        16,
+    ),
+    "3 Jupiters and 300 test particles": (
+        _study(1e4, STAR, _planets(3, "1 Mjup", 5, 9), _DISC | {"count": 300, "m": 0}),
+        4,
+    ),
+    "3 Jupiters and 1,000 planetesimals": (
+        _study(
+            3e3,
+            STAR,
+            _planets(3, "1 Mjup", 5, 9),
+            _DISC | {"count": 1000, "m": "0.03 Mearth", "small": True},
+        ),
+        4,
     ),
 }
 

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Mapping
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -24,11 +25,23 @@ def configure(study: Mapping[str, Any], **changes: Any) -> Configuration:
     return configuration
 
 
+@cache
+def _compile_every_method() -> None:
+    """A run may change its method at any time, and compiling is not to be timed."""
+    star, planets = {"name": "star", "m": "1 Msun"}, {"name": "p", "m": 1, "a": 5, "spacing": 9}
+    for count, accuracy in ((3, 1), (2, 100), (3, 100), (4, 100)):
+        study = {"body": [star, planets | {"count": count}], "early_endings": False}
+        configuration = configure(study, accuracy=accuracy)
+        start(configuration.systems([0]), configuration.settings).step(1)
+
+
 def simulate(configuration: Configuration, seeds: ArrayLike) -> Results:
     """The seeds' results, and ``seconds``: the CPU time, shared among them by their steps."""
     warm = start(configuration.systems([0]), configuration.settings)
     for _ in range(3):
         warm.step(1)
+    if configuration.settings.engine == "fast":
+        _compile_every_method()
     systems = configuration.systems(seeds)
     began = time.thread_time()
     runs = start(systems, configuration.settings)

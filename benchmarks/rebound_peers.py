@@ -19,9 +19,9 @@ twice as far."""
 
 
 def simulation(systems: Systems, row: int) -> tuple[rebound.Simulation, list[int]]:
-    """One system with its massive bodies first, and each particle's column."""
-    mass = systems.mass[row]
-    columns = [*np.flatnonzero(mass > 0), *np.flatnonzero(mass == 0)]
+    """One system with its large bodies first, and each particle's column."""
+    mass, large = systems.mass[row], systems.large[row]
+    columns = [*np.flatnonzero(large), *np.flatnonzero(np.isfinite(mass) & ~large)]
     sim = rebound.Simulation()
     sim.G = G
     for column in columns:
@@ -29,8 +29,9 @@ def simulation(systems: Systems, row: int) -> tuple[rebound.Simulation, list[int
         state = dict(zip(("x", "y", "z", "vx", "vy", "vz"), [*x, *v], strict=True))
         sim.add(m=mass[column], r=systems.radius[row, column], name=str(column), **state)
     sim.move_to_com()
-    if np.any(mass == 0):
-        sim.N_active = sim.N_targets = int(np.sum(mass > 0))
+    if large.sum() < sim.N:
+        sim.N_active = sim.N_targets = int(large.sum())
+        sim.testparticle_type = int(np.any(mass[~large] > 0))
     return sim, columns
 
 
@@ -48,7 +49,7 @@ def run(
     sim.integrator = integrator
     for name, value in options.items():
         setattr(sim.integrator, name, value)
-    inner = np.nanargmin(systems.a[row])
+    inner = np.nanargmin(np.where(systems.host[row] > 0, np.nan, systems.a[row]))  # not a moon
     gm = G * (systems.mass[row, 0] + systems.mass[row, inner])
     sim.dt = 2 * np.pi * np.sqrt(systems.a[row, inner] ** 3 / gm) / steps_an_orbit
     sim.collision, sim.collision_resolve, sim.track_energy_offset = "direct", "merge", 1
@@ -84,7 +85,7 @@ def _leaver(sim: rebound.Simulation, far: float) -> tuple[int, float] | None:
     """A distant body that is unbound from the others, and its speed at infinity."""
     mass, x, v = np.zeros(sim.N), np.zeros((sim.N, 3)), np.zeros((sim.N, 3))
     sim.serialize_particle_data(m=mass, xyz=x, vxvyvz=v)
-    for i in range(sim.N if sim.N > 2 else 0):
+    for i in np.flatnonzero(np.linalg.norm(x, axis=1) > 0.5 * far) if sim.N > 2 else ():
         rest = np.where(np.arange(sim.N) == i, 0, mass)
         if rest.sum() < mass[i]:
             continue

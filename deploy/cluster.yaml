@@ -20,7 +20,7 @@ spec:
           type: RuntimeDefault
       containers:
       - name: scheduler
-        image: ffpdask:0.2.0
+        image: ffpdask:0.3.0
         command:
         - dask
         args:
@@ -110,7 +110,7 @@ spec:
           type: RuntimeDefault
       containers:
       - name: worker
-        image: ffpdask:0.2.0
+        image: ffpdask:0.3.0
         command:
         - dask
         args:

@@ -28,7 +28,7 @@ spec:
           type: RuntimeDefault
       containers:
       - name: dashboard
-        image: ffpdask:0.2.0
+        image: ffpdask:0.3.0
         command:
         - ffpdask
         args:

@@ -109,7 +109,7 @@ spec:
           type: RuntimeDefault
       containers:
       - name: runner
-        image: ffpdask:0.2.0
+        image: ffpdask:0.3.0
         command:
         - ffpdask
         args:
@@ -154,7 +154,7 @@ spec:
           claimName: ffpdask-results
       initContainers:
       - name: wait-for-scheduler
-        image: ffpdask:0.2.0
+        image: ffpdask:0.3.0
         command:
         - python
         args:
@@ -206,7 +206,7 @@ spec:
               type: RuntimeDefault
           containers:
           - name: scheduler
-            image: ffpdask:0.2.0
+            image: ffpdask:0.3.0
             command:
             - dask
             args:
@@ -296,7 +296,7 @@ spec:
               type: RuntimeDefault
           containers:
           - name: worker
-            image: ffpdask:0.2.0
+            image: ffpdask:0.3.0
             command:
             - dask
             args:

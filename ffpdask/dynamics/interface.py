@@ -13,7 +13,7 @@ MAX_SMALL = 10_000
 MAX_BODIES = MAX_MASSIVE + MAX_SMALL
 """A system's most large bodies, its most small or massless ones, and the two together."""
 
-STATE_FORMAT = "3"
+STATE_FORMAT = "4"
 """Names the layout and the meaning of `Runs.to_arrays`. It changes whenever they do."""
 
 

@@ -120,7 +120,8 @@ def fingerprint() -> str:
     for path in sorted([*here.rglob("*.py"), *(here.parent / n for n in _SHARED_SOURCES)]):
         digest.update(path.read_bytes())
     triple = llvmlite.binding.get_process_triple()
-    digest.update(f"{numba.__version__} {triple} {processor.NAME} {processor.FEATURES}".encode())
+    machine = f"{triple} {processor.NAME} {processor.FEATURES} {processor.LANES}"
+    digest.update(f"{numba.__version__} {machine}".encode())
     return digest.hexdigest()[:16]
 
 

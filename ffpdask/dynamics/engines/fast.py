@@ -21,8 +21,8 @@ class FastRuns(Runs):
     @classmethod
     def begin(cls, systems: Systems, settings: EngineSettings) -> Self:
         many_small = small_bodies_loop.suits(systems, settings)
-        records, bodies = new_records(systems, settings, split=~many_small)  # type: ignore[arg-type]
-        mapped = suits_the_map(records, bodies, settings)
+        records, bodies = new_records(systems, settings, split=~many_small)
+        records["on_map"] = mapped = suits_the_map(records, bodies, settings)
         records["method"] = np.where(mapped, Method.MAP, Method.REGULARISED)
         small_bodies_loop.adopt(records, many_small[records["owner"]])
         saved = np.zeros((len(bodies), SAVED_STEPS if settings.roster.pair else 0), SAVED_STATE)
@@ -55,11 +55,15 @@ class FastRuns(Runs):
         block costs what its largest system does, so smaller ones only fill lanes that are spare.
         """
         records = self.records
-        n, mapped = records["n"][live], records["method"][live] == Method.MAP
+        n, mapped = records["n"][live], records["on_map"][live]
         kind = np.where(mapped, 0, regularised_loop.step_for(n))
         counts = np.bincount(kind).clip(max=LANES)
+        if counts[
+            0
+        ]:  # Larger systems soon join the map, and should not be left to run there alone.
+            counts[4:] = LANES * (counts[4:] > 0)
         # Of the kinds that fill the lanes, the one whose runs will become the others'.
-        chosen = 0 if counts[0] == counts.max() else len(counts) - 1 - int(counts[::-1].argmax())
+        chosen = len(counts) - 1 - int(counts[::-1].argmax())
         live, n = live[kind == chosen], n[kind == chosen]
         if chosen == 3:  # many short runs, of lengths that cannot be foreseen
             return live, False

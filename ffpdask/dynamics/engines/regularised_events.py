@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from ffpdask.dynamics.compiler.jit import Record, compiled
+from ffpdask.dynamics.engines import choice
 from ffpdask.dynamics.events import closest_approaches
 from ffpdask.dynamics.events.collisions import end_step_at_contact
 from ffpdask.dynamics.events.root_finding import CLOCK, Event, SearchSpace, shorten_step
@@ -69,14 +70,18 @@ def handle_events(
 def check_fates(run: Record, bodies: np.ndarray, saved: np.ndarray, search: SearchSpace) -> None:
     """Skip an excursion, or apply the rules, for as long as either is due."""
     while run.check_due and not (run.done or run.parked):
-        run.planet_error = abs(run.drift) / max(run.loosest, LOOSEST * run.tightest)
+        own_error = abs(run.drift) / max(run.loosest, LOOSEST * run.tightest)
+        run.planet_error = run.map_error + own_error
         skipping = run.skip_excursions and run.n == 3 and run.h > 0.0 and run.t < run.t_max
         if skipping and skip_excursion(run, bodies):
             run.check_due = run.parked or run.t >= run.t_max
         else:
             left = endings.check_fates(run, bodies)
-            if left or run.done:
+            quiet = not (left or run.done) and choice.is_ready_for_map(run, bodies)
+            if left or quiet or run.done:
                 closest_approaches.search_saved_steps(run, bodies, saved, search)
             if left:
                 mergers.continue_without_ended(run, bodies, energy(run, bodies))
+            if quiet:
+                choice.join_map(run)
         run.next_check = run.steps + CHECK_EVERY

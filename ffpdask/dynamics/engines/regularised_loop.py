@@ -104,7 +104,7 @@ def _drive(
                     run.calm_energy = energy(run, bodies)
                 if run.watched and (run.n_encounters > encounters or run.n < size):
                     rounds = 0
-                if run.done or run.parked or run.n < size:
+                if run.done or run.parked or run.on_map or run.n < size:
                     live, busy = live - 1, busy & ~bit
                 else:
                     load(run, bodies, block, lane)

@@ -9,6 +9,7 @@ import numpy as np
 
 from ffpdask.dynamics.compiler.jit import Record, compiled, inlined, kernel
 from ffpdask.dynamics.compiler.simd import aligned
+from ffpdask.dynamics.engines.choice import MOST_ACCURACY
 from ffpdask.dynamics.engines.small_bodies_window import (
     LargeBodies,
     add_present_node,
@@ -36,9 +37,6 @@ FEWEST, ALWAYS_ENOUGH = 16, 64
 
 LIGHT_PLANET = 0.004
 """Up to this share of its star's mass, a lone planet's test particles are cheaper on the map."""
-
-MOST_ACCURACY = 100.0
-"""From this ``accuracy`` on, the interpolated path would set the error."""
 
 HEAVIEST = 0.03
 """A small body's greatest share of the lightest large one's mass. An encounter errs by as much."""

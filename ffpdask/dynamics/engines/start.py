@@ -39,7 +39,7 @@ _COPIED = "t_max accuracy collisions skip_excursions early_endings end_settled"
 
 
 def new_records(
-    systems: Systems, settings: EngineSettings, *, split: bool, arriving: bool = True
+    systems: Systems, settings: EngineSettings, *, split: bool | np.ndarray, arriving: bool = True
 ) -> tuple[np.ndarray, np.ndarray]:
     """The `RUN` and `BODY` records of some systems.
 
@@ -83,7 +83,7 @@ def new_records(
 
 
 def _share_out(
-    mass: np.ndarray, large: np.ndarray, split: bool
+    mass: np.ndarray, large: np.ndarray, split: bool | np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each record's run and number of bodies, and those bodies' columns.
 

@@ -5,106 +5,152 @@ import math
 import numpy as np
 
 from ffpdask.dynamics.compiler.jit import Record, compiled
+from ffpdask.dynamics.engines import choice
+from ffpdask.dynamics.events import giant_and_planet
 from ffpdask.dynamics.events.collisions import collides_on_map
 from ffpdask.dynamics.fates import endings, mergers
 from ffpdask.dynamics.integrators.excursions import skip_excursion
-from ffpdask.dynamics.integrators.wisdom_holman.loading import CORE
-from ffpdask.dynamics.mechanics import kepler
-from ffpdask.dynamics.mechanics.vectors import combine, dot, get, norm, put, sub
-from ffpdask.dynamics.state.quantities import (
-    contact_distance,
-    energy,
-    hill_radius,
-    relative,
-    watches_contacts,
-)
-
-ENERGY_BUDGET, PLANET_BUDGET = 1e-4, 3e-3
-"""A run whose error has reached one of these halves its rate of error, and so on."""
-
-DEEP = 0.3
-"""Within this share of their Hill radii, two bodies hold an error that they lose as they part."""
+from ffpdask.dynamics.integrators.wisdom_holman import fixed_step, hierarchy
+from ffpdask.dynamics.mechanics.vectors import get, norm
+from ffpdask.dynamics.state.quantities import energy, hill_radius, relative, watches_contacts
 
 CHECK_EVERY = 1024
 """Steps between applications of the rules."""
 
-RESIDUAL = 0.04
-"""The error that the corrector leaves, as a share of the corrector: the ratio of the next term in
-the Euler-Maclaurin series to it, for a 1/r potential at these steps."""
+RESIDUAL = 0.06
+"""The error that the corrector leaves, as a share of the corrector: about the ratio of the next
+term in the Euler-Maclaurin series to it. The Jacobi constant of test particles bears that out."""
+
+BEYOND = 1.05
+"""A body is looked at this far past its reach, since the rules measure its distance another way."""
+
+STRAIN = 0.25
+"""An orbit whose pull is this share of its Kepler acceleration calls for a new hierarchy."""
+
+STRAIN_GROWTH = 1.5
+"""If there is no better one, it calls again when its strain has grown by this factor."""
 
 
 @compiled
-def _continue(run: Record, bodies: np.ndarray, energy_before: float) -> None:
-    """As `continue_without_ended`, but the steps are undisturbed if only massless bodies went."""
-    n_massive, h, calm_energy = run.n_massive, run.h, run.calm_energy
-    mergers.continue_without_ended(run, bodies, energy_before)
-    if run.n_massive == n_massive:
-        run.h, run.calm_energy = h, calm_energy
+def _rebuild(run: Record, bodies: np.ndarray, nodes: np.ndarray, loyal: bool) -> bool:
+    """Take up the hierarchy that suits the state, if that is another."""
+    if not (hierarchy.find(run, bodies, nodes, loyal) and hierarchy.differs(run, bodies, nodes)):
+        return False
+    hierarchy.adopt(run, bodies, nodes)
+    run.h, run.map.most_strain = 0.0, STRAIN**2
+    return True
 
 
 @compiled
-def _cross_core(run: Record, bodies: np.ndarray, i: int, j: int) -> None:
-    """Take a pair round its pericentre to the same distance. The minutes that takes are ignored."""
-    one, other = bodies[i], bodies[j]
-    x, v = relative(bodies, i, j)
-    gm = one.gm + other.gm
-    x_out, v_out = kepler.mirror(gm, x, v)
-    for body, share in ((one, -other.gm / gm), (other, one.gm / gm)):
-        put(body.x, combine(1.0, get(body.x), share, sub(x_out, x)))
-        put(body.v, combine(1.0, get(body.v), share, sub(v_out, v)))
-    run.h = 0.0
+def restart(run: Record, bodies: np.ndarray, nodes: np.ndarray) -> None:
+    """Take the map's state from the bodies. If they are new to it, so is the hierarchy."""
+    state = run.map
+    if run.n_mapped != run.n:
+        if not hierarchy.find(run, bodies, nodes, False):
+            choice.leave_map(run)
+            return
+        hierarchy.adopt(run, bodies, nodes)
+        fixed_step.forget(run)
+        run.n_mapped, run.step_to, state.most_strain = run.n, 0.0, STRAIN**2
+        state.star_radial = state.giant_radial = 0.0
+    hierarchy.find_orbits(run, bodies)
+    _set_reaches(run, bodies)
+    state.behind = state.owed = 0.0
 
 
 @compiled
-def handle_events(run: Record, bodies: np.ndarray) -> None:
-    """Deal with whatever made a lane stop, once its run has been unloaded."""
-    if not 0.0 < run.h_ahead < math.inf:
-        endings.fail(run, bodies, endings.NOT_FINITE)
-        return
-    run.heard, calm = run.steps, True
+def _handle_near_pairs(run: Record, bodies: np.ndarray) -> bool:
+    """Returns whether two bodies merged."""
     for j in range(1, run.n):
         for i in range(min(j, run.n_massive)):
-            x, v = relative(bodies, i, j)
-            # As the alarm has it, so that stopping for another reason changes nothing.
-            r = norm(sub(get(bodies[j].x_map), get(bodies[i].x_map)))
-            if r < bodies[i].hill + bodies[j].hill:
-                calm &= r > DEEP * (bodies[i].hill + bodies[j].hill)
-                if run.t_unstable == math.inf and r < 0.999 * hill_radius(bodies, i, j):
-                    run.t_unstable = run.t
-            touching = watches_contacts(run) and collides_on_map(bodies, i, j, r)
-            run.overlapped |= touching and not run.collisions
-            if touching and run.collisions:
-                # The error that a pair holds in mid-encounter is lost with its relative motion.
-                before = run.calm_energy if j < run.n_massive else energy(run, bodies)
-                mergers.merge(run, bodies, i, j)
-                _continue(run, bodies, before)
-                return
-            gm = bodies[i].gm + bodies[j].gm
-            contact = contact_distance(bodies, i, j) if run.collisions else 0.0
-            core = i > 0 and r < 0.999 * CORE * (bodies[i].hill + bodies[j].hill)
-            if core and dot(x, v) < 0.0 and contact <= kepler.pericentre(gm, x, v) < 0.5 * r:
-                _cross_core(run, bodies, i, j)
-                return
-    if run.steps >= run.next_check or run.t >= run.t_max:
-        # Going on without a body would make a passing error last, so wait a little for calm.
-        run.check_due = calm or run.t >= run.t_max or run.steps >= run.last_calm + 16 * CHECK_EVERY
-        run.next_check = run.steps + CHECK_EVERY // 16
-        run.last_calm = run.steps if run.check_due else run.last_calm
-    if run.check_due and calm:  # a change of step in mid-encounter would make that error last too
-        run.calm_energy = energy(run, bodies)
-        spent = abs(run.calm_energy - run.energy) / (ENERGY_BUDGET * run.energy_scale)
-        run.spent = max(spent, run.planet_error / PLANET_BUDGET) * run.accuracy
+            r = norm(relative(bodies, i, j)[0])
+            close = run.t_unstable == math.inf and r < bodies[i].hill + bodies[j].hill
+            if close and r < hill_radius(bodies, i, j):
+                run.t_unstable = run.t
+            if watches_contacts(run) and collides_on_map(bodies, i, j, r):
+                run.overlapped |= not run.collisions
+                if run.collisions:
+                    before = energy(run, bodies)
+                    giant_and_planet.note_distances(run, bodies)
+                    mergers.merge(run, bodies, i, j)
+                    mergers.continue_without_ended(run, bodies, before)
+                    return True
+    return False
+
+
+@compiled
+def _handle_alarms(run: Record, bodies: np.ndarray, nodes: np.ndarray) -> None:
+    state = run.map
+    state.heard = run.steps + 1
+    run.check_due |= state.farness > 0.0
+    if state.giant_closest < run.r_hill:
+        giant_and_planet.note_encounter(run, bodies)
+        run.t_closest, run.r_closest = run.t - state.giant_ago, state.giant_closest
+    if state.nearness > 1.0 and _handle_near_pairs(run, bodies):
+        return
+    if state.rate > state.most_rate:
+        fixed_step.outgrown(run)
+    if state.strain > state.most_strain and not _rebuild(run, bodies, nodes, False):
+        state.most_strain = STRAIN_GROWTH**2 * state.strain
+        if state.plain_strain > choice.MOST_STRAIN**2:
+            choice.leave_map(run)
+
+
+@compiled
+def handle_events(run: Record, bodies: np.ndarray, nodes: np.ndarray) -> None:
+    """Deal with whatever made a lane stop, once its run has been unloaded."""
+    state = run.map
+    if not 0.0 < state.rate < math.inf:
+        endings.fail(run, bodies, endings.NOT_FINITE)
+        return
+    if run.t == run.step_to > 0.0:
+        run.step_to, run.check_due = 0.0, True
+        fixed_step.fix(run, 0.0)
+    if run.steps >= state.heard:
+        _handle_alarms(run, bodies, nodes)
+    run.check_due |= run.steps >= run.next_check or run.t >= run.t_max
+    if run.check_due and run.h > 0.0 and run.step_to == 0.0:
+        _set_reaches(run, bodies)
+        state.most_strain = max(STRAIN**2, min(state.most_strain, STRAIN_GROWTH**2 * state.strain))
+        fixed_step.review(run, bodies)
+        if state.fixed == 0.0:
+            _rebuild(run, bodies, nodes, True)
 
 
 @compiled
 def check_fates(run: Record, bodies: np.ndarray) -> None:
     """Skip an excursion, or apply the rules, for as long as either is due."""
     while run.check_due and not (run.done or run.parked):
-        for j in range(1, run.size):
-            error = RESIDUAL * math.sqrt(bodies[j].error2) / bodies[j].binding
-            run.planet_error = max(run.planet_error, error)
+        error = RESIDUAL * math.sqrt(run.map.error2)
+        run.planet_error, run.map_error = run.planet_error + (error - run.map_error), error
         run.next_check = run.steps + (CHECK_EVERY // 4 if run.n == 3 else CHECK_EVERY)
+        giant_and_planet.note_distances(run, bodies)
         if skip_excursion(run, bodies):
-            run.h = run.h if run.parked else 0.0
+            if not run.parked:
+                run.h, run.n_mapped, run.check_due = 0.0, 0, run.t >= run.t_max
         elif endings.check_fates(run, bodies):
-            _continue(run, bodies, energy(run, bodies))
+            mergers.continue_without_ended(run, bodies, energy(run, bodies))
+        elif not run.done and run.steps and choice.may_be_strained(run, bodies, choice.UNORDERED):
+            choice.leave_map(run)
+
+
+@compiled
+def stop_in_time(run: Record) -> None:
+    """Shorten a step that would pass the end of a window. Before ``t_max``, park unless landing."""
+    if run.h == 0.0 or run.done or run.parked or 0.0 < run.step_to <= run.t_max:
+        return
+    end = min(run.deadline, run.t_max)
+    if run.t + run.map.drift_ahead >= end:
+        run.parked = end == run.t_max and not run.landing
+        if not run.parked:
+            fixed_step.fix(run, max(end - run.t, 1e-300))
+            run.step_to, run.map.most_rate = end, math.inf
+
+
+@compiled
+def _set_reaches(run: Record, bodies: np.ndarray) -> None:
+    """Ask to be told when an orbit grows past the reach of its lighter side."""
+    for place in range(1, run.n):
+        held = bodies[place]
+        far = BEYOND * (run.r_eject or bodies[hierarchy.lighter_slot(run, bodies, place)].reach)
+        held.map_far = far if norm(get(held.map_x)) < far else math.inf

@@ -32,7 +32,7 @@ def collides_on_map(bodies: np.ndarray, i: int, j: int, distance: float) -> bool
     """Whether two bodies on the Wisdom–Holman map are near contact, on an orbit that touches."""
     contact = contact_distance(bodies, i, j)
     x, v = relative(bodies, i, j)
-    near = distance < 0.999 * wisdom_holman.GRAZING * contact
+    near = distance < wisdom_holman.GRAZING * contact
     return near and kepler.pericentre(bodies[i].gm + bodies[j].gm, x, v) < contact
 
 

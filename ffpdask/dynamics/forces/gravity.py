@@ -1,12 +1,11 @@
 """Newtonian gravity between point masses.
 
-The regularised method's kicks hold their own copy, since they share its terms with the time
-transformation. IAS15 uses REBOUND's.
+The fast engine's kicks hold their own copies, in the forms that their methods need. IAS15 uses
+REBOUND's.
 """
 
 import numpy as np
 
-from ffpdask.dynamics.compiler import simd
 from ffpdask.dynamics.compiler.jit import Record, compiled
 from ffpdask.dynamics.mechanics.vectors import ZERO, Vector, combine, get, norm, sub
 
@@ -29,22 +28,3 @@ def tidal_potential(gm_star: float, gm_inner: float, inner: Vector, outer: Vecto
     to_star = norm(combine(1.0, outer, gm_inner / gm, inner))
     to_inner = norm(combine(1.0, outer, -gm_star / gm, inner))
     return gm / norm(outer) - gm_star / to_star - gm_inner / to_inner
-
-
-def add_pull_and_jerk(
-    body: simd.Fields,
-    other: simd.Fields,
-    x: simd.Vector,
-    v: simd.Vector,
-    stretch: simd.Pack,
-    cube: simd.Pack,
-    pull: simd.VectorAccumulator,
-    jerk: simd.VectorAccumulator,
-) -> None:
-    """One pair's terms in every lane, from the other's relative x and v, x·v / r² and 1 / r³."""
-    turning = simd.moved(v, -3.0 * stretch, x)
-    toward, back = other.gm * cube, body.gm * cube
-    pull.add(toward, x)
-    jerk.add(toward, turning)
-    other.pull = simd.moved(other.pull, -back, x)
-    other.jerk = simd.moved(other.jerk, -back, turning)

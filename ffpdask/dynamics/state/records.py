@@ -1,7 +1,7 @@
 """The records: what every engine keeps of a system.
 
 A system has one `RUN` record, and a `BODY` record for each body. The bodies still followed come
-first, those with mass before those without, and the heaviest at first in slot 0. Positions and
+first, the large ones before the small, and the heaviest at first in slot 0. Positions and
 velocities are relative to the body in slot 0. A body's *column* is its place in the study, and
 never changes; its *slot* is its place here.
 """

@@ -51,14 +51,28 @@ def test_a_kernel_runs_with_nowhere_to_cache_it(run_probe, tmp_path):
     assert not list(tmp_path.rglob("*.nbi"))
 
 
+ON_THE_MAP = (
+    "test_it_follows_ias15_through_the_first_encounters",
+    "test_closely_packed_giants_that_stay_quiet_do_not_migrate",
+)
+EIGHT_LANES = """
+import sys, pytest
+from ffpdask.dynamics.compiler import processor
+processor.LANES = 8
+sys.exit(pytest.main(sys.argv[1:]))
+"""
+
+
 @pytest.mark.slow
-@pytest.mark.skipif(not AVX512, reason="the other tests already run the four-lane code")
-def test_the_engine_is_right_on_a_processor_without_wide_vectors():
-    """AVX-512 takes other code than the rest, so one machine must try both."""
-    tests = Path(__file__).parents[1] / "engines"
-    command = [sys.executable, "-m", "pytest", "-q", "-k", "not ias15 and not kozai"]
-    command += [tests / "test_classic_problems.py", tests / "test_agreement.py"]
-    subprocess.run(command, env=os.environ | {"NUMBA_CPU_NAME": "generic"}, check=True)
+def test_the_engine_is_right_at_the_other_width():
+    """A machine with AVX-512 tries the four-lane code. Any other tries eight lanes, in halves."""
+    tests = Path(__file__).parents[1]
+    command = [sys.executable, *(["-m", "pytest"] if AVX512 else ["-c", EIGHT_LANES]), "-q"]
+    command += [tests / "engines/test_classic_problems.py", tests / "engines/test_agreement.py"]
+    command += [f"{tests}/integrators/test_wisdom_holman.py::{name}" for name in ON_THE_MAP]
+    command += ["-k", "not ias15 and not kozai or first_encounters"]
+    environment = os.environ | ({"NUMBA_CPU_NAME": "generic"} if AVX512 else {})
+    subprocess.run(command, env=environment, check=True)
 
 
 @pytest.mark.parametrize(("suffix", "kept"), [("nbi", 40), ("nbc", 0)])

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from ffpdask.constants import KM_S, G
-from ffpdask.variables import Outcome
+from ffpdask.variables import Method, Outcome
 from tests.dynamics.ensembles import (
     ENGINES,
     assert_identical,
@@ -89,3 +89,32 @@ def test_runs_that_lose_bodies_do_not_depend_on_their_company():
         while not runs.done.all():
             runs.step(37)
         assert_identical(runs.results(), {k: v[seed : seed + 1] for k, v in together.items()})
+
+
+def test_the_map_measures_the_pair_as_ias15_does():
+    system = {"m_giant": 1, "a_ratio": 0.85, "e_planet": 0.05}
+    study = {"planet": [{"name": "far", "m": "1 Mjup", "a": 15}], "t_max": 30}
+    ours, exact = (simulate(24, system, engine=engine, **study) for engine in ENGINES)
+    assert (ours["method"] == Method.MAP).all()
+    assert 3 < (exact["n_encounters"] > 0).sum() < 24
+    np.testing.assert_array_equal(ours["n_encounters"], exact["n_encounters"])
+    # e_max is the greatest at the ends of steps, in both engines.
+    for name, rtol in {
+        "r_min_star": 1e-3,
+        "r_min_giant": 1e-3,
+        "tisserand": 1e-4,
+        "e_max": 5e-3,
+    }.items():
+        np.testing.assert_allclose(ours[name], exact[name], rtol=rtol, err_msg=name)
+
+
+def test_on_the_map_a_kick_is_taken_at_the_end_of_its_window():
+    """The star's wobble about a heavy giant is a tenth of the kick, and turns within a window."""
+    gm = G * np.array([1, 0.05, 1e-9, 1e-4])
+    x = [[0, 0, 0], [1, 0, 0], [0, 3, 1], [0, -5, 0]]
+    v = [[0, 0, 0], [0, np.sqrt(G), 0], [6, 2, 0], [np.sqrt(G / 5), 0, 0]]
+    ours, exact = (finish(begin_at(gm, x, v, [1, 3, 5], engine=e, t_max=100)) for e in ENGINES)
+    assert ours["method"] == Method.MAP
+    assert ours["unconfirmed"] == 0
+    for name in ("t_eject", "v_kick", "v_inf"):
+        assert ours[name] == pytest.approx(exact[name], rel=1e-4)

@@ -73,6 +73,7 @@ def test_a_near_heliocentric_orbit_stays_heliocentric():
 def test_a_pass_through_a_body_is_flagged_just_where_collisions_would_merge(engine, mass, method):
     swollen = {"name": "p", "count": 3, "m": mass, "r": "25 Rjup", "a": 1, "spacing": 2.5}
     study = {"body": [SUN, swollen | {"inc": "uniform(0, 2)"}], "t_max": 15, "engine": engine}
+    study["accuracy"] = 100 if method == Method.REGULARISED else 1
     points, solid = (simulate(30, **study, collisions=on) for on in (False, True))
     assert (points["method"] == method).all()
     assert 3 < points["overlapped"].sum() < 27

@@ -50,13 +50,13 @@ def test_fates_and_speeds_agree_with_independent_ensembles(name, engine, seeds):
 
 def test_a_distant_massless_body_leaves_the_rule_for_the_planet_as_it_is():
     system, dust = {"a_ratio": 0.8, "m_giant": 40}, [{"name": "dust", "m": 0, "a": 1e4}]
-    study = {"t_max": 500, "shortcuts": False}
+    study = {"t_max": 500, "shortcuts": False}  # which only the three bodies alone would take
     alone, beside = (simulate(60, system, planet=extra, **study) for extra in ([], dust))
     early = alone["t_end"] < 400
     assert early.sum() > 10
     # Chaos parts some of the twins. A rule that took its scale from the dust would part them all.
     for name, own in {"body_v_kick": "v_kick", "body_t_end": "t_eject"}.items():
-        assert np.isclose(beside[name][early, 1], alone[own][early], rtol=0.01).mean() > 0.6
+        assert np.isclose(beside[name][early, 1], alone[own][early], rtol=0.01).mean() > 0.8
     assert (beside["body_outcome"][:, 2] == Outcome.BOUND).all()
 
 

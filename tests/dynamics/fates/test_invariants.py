@@ -57,10 +57,10 @@ def agreeing(one, other, columns=slice(None), speed=1.0, time=1.0, rtol=1e-3):
 
 @pytest.fixture(scope="module", params=ENGINES)
 def base(request):
-    systems = hierarchies(1, 40 if request.param == "fast" else 10)
+    systems = hierarchies(1, 40 if request.param == "fast" else 12)
     results = run(systems, request.param)
     ejected = results["body_outcome"] == Outcome.EJECTED
-    assert (ejected & (results["body_unconfirmed"] == 0)).sum() > 2
+    assert (ejected & (results["body_unconfirmed"] == 0)).sum() > 3
     assert (ejected & (results["body_unconfirmed"] == 1)).any()
     return systems, request.param, results
 

@@ -1,4 +1,4 @@
-"""The map for many light planets, and what lets any run be saved, regrouped and extended."""
+"""The Wisdom–Holman map, and what lets any run be saved, regrouped and extended."""
 
 import io
 import signal
@@ -10,12 +10,14 @@ import numpy as np
 import pytest
 import rebound
 
+from ffpdask.constants import G
 from ffpdask.dynamics import restore
 from ffpdask.errors import FfpdaskError
 from ffpdask.variables import Method, Outcome, passes_cut
 from tests.dynamics.ensembles import (
     assert_identical,
     begin,
+    begin_at,
     finish,
     same_distribution,
     same_share,
@@ -35,32 +37,25 @@ HOT = {
 DUST = {"name": "dust", "count": 6, "m": 0, "a": "uniform(8, 16)", "e": 0.2}
 MIXED = [STAR, HOT | {"count": "uniform(1, 4)", "r": 30}, DUST | {"count": "uniform(1, 5)"}]
 HEAVY = [STAR, HOT | {"count": "uniform(2, 6)", "m": "30 Mjup", "r": 30}]
+OUTER = {"name": "b", "m": "3 Mjup", "a": 8.5}
 KINDS = {
     "map": {"body": MIXED, "t_max": 20_000, "collisions": True},
     "regularised": {"body": HEAVY, "t_max": 1500, "collisions": True},
+    "both": {"body": HEAVY, "t_max": 25_000, "collisions": True},
     "pair": {"system": {"m_giant": 30, "a_ratio": 0.8}, "t_max": 1500},
+    "pair on the map": {"system": {"m_giant": 5}, "planet": [OUTER], "t_max": 6000},
     "ias15": {"body": HEAVY, "t_max": 1500, "collisions": True, "engine": "ias15"},
 }
 
 
-def test_the_engine_chooses_its_method():
-    def method(*bodies, **settings):
-        return simulate(1, body=[STAR, *bodies], t_max=1, **settings)["method"]
-
-    three, moon = HOT | {"count": 3}, {"name": "moon", "around": "p1", "m": 0, "a": 0.02}
-    assert method(three) == method(HOT | {"count": 1}, DUST) == Method.MAP
-    assert method(HOT | {"count": 2}) == method(three, moon) == Method.REGULARISED
-    assert method(three | {"m": "10 Mjup"}) == method(three, accuracy=100) == Method.REGULARISED
-
-
 def test_it_follows_ias15_through_the_first_encounters():
-    study = {"body": [STAR, HOT | {"count": 4, "m": "17 Mearth"}, DUST], "t_max": 100}
+    study = {"body": [STAR, HOT | {"count": 4, "m": "17 Mearth"}, DUST], "t_max": 300}
     ours, theirs = (begin(12, engine=engine, **study) for engine in ("fast", "ias15"))
     results, exact = finish(ours), finish(theirs)
     miss = np.linalg.norm(state(ours)[1] - state(theirs)[1], axis=-1)[:, 1:]
     assert np.isfinite(exact["t_unstable"]).sum() > 3
     assert np.median(miss) < 1e-4
-    assert np.quantile(miss, 0.8) < 1e-3
+    assert np.quantile(miss, 0.9) < 2e-3
     assert results["energy_error"].max() < 1e-6
 
 
@@ -72,22 +67,57 @@ def test_a_lone_eccentric_planet_is_exact_and_a_perturbed_one_does_not_drift():
         simulate(4, body=[STAR, planet, far | {"m": m}], **study) for m in (0, "1 Mjup")
     )
     assert lone["energy_error"].max() < 1e-10
-    assert perturbed["energy_error"].max() < 3e-4
+    assert perturbed["energy_error"].max() < 3e-5
 
 
 def test_closely_packed_giants_that_stay_quiet_do_not_migrate():
     planets = {"name": "p", "count": 5, "m": "0.5 Mjup", "a": 1, "period_ratio": 1.75}
     results = simulate(4, body=[STAR, planets], t_max=3e4, early_endings=False)
     assert np.isnan(results["t_unstable"]).all()
-    assert results["energy_error"].max() < 1e-5
+    assert results["energy_error"].max() < 3e-6
+
+
+@pytest.mark.parametrize(("e", "bound"), [(0.05, 1e-7), (0.3, 1e-7), (0.6, 5e-6)])
+def test_a_quiet_system_gets_a_fixed_step_which_bounds_its_error(e, bound):
+    """With a varying step these drift by 1e-6 in 40,000 orbits. The dearest is fixed after that."""
+    inner = {"name": "p", "m": "1 Mjup", "a": 1, "e": e}
+    outer = {"name": "q", "count": 2, "m": "1 Mjup", "a": 5, "e": 0.1, "period_ratio": 3.7}
+    runs = begin(4, body=[STAR, inner, outer], t_max=1.3e5, early_endings=False)
+    assert finish(runs)["energy_error"].max() < bound
+    assert (runs.records["map"]["fixed"] > 0).all()
+
+
+def test_a_deep_pass_between_planets_keeps_its_digits():
+    """Two Jupiters, far from the star and from a third, are aimed to miss by 1e-9 au."""
+    gm, speed = G * np.array([1, 1e-3, 1e-3, 1e-4]), np.sqrt(G / 10)
+    x = [[0, 0, 0], [10, 0, 0], [10, 1e-3, 0], [-30, 0, 0]]
+    v = [[0, 0, 0], [0, speed + 6.5, 0], [1.3e-2, speed - 6.5, 0], [0, -np.sqrt(G / 30), 0]]
+    ours, exact = (begin_at(gm, x, v, [10, 10, 30], t_max=0.002, accuracy=k) for k in (1, 100))
+    results, expected = finish(ours), finish(exact)
+    assert results["method"] == Method.MAP
+    assert results["r_min_giant"] == pytest.approx(expected["r_min_giant"], rel=1e-3)
+    assert results["r_min_giant"] < 2e-9
+    assert results["energy_error"] < 1e-7
+    np.testing.assert_allclose(state(ours)[1], state(exact)[1], atol=1e-5)
+
+
+def test_a_comet_that_grazes_the_star_keeps_its_orbit():
+    planets = {"name": "p", "count": 2, "m": "1 Mjup", "a": 5, "period_ratio": 3}
+    comet = {"name": "c", "m": 0, "a": 100, "e": "uniform(0.995, 0.9999)", "inc": 90}
+    study = {"body": [STAR, planets, comet], "t_max": 1000, "early_endings": False}
+    ours, exact = simulate(8, **study), simulate(8, engine="ias15", **study)
+    miss = abs(100 / ours["body_a_final"][:, 3] - 100 / exact["body_a_final"][:, 3])
+    assert (ours["method"] == Method.MAP).all()
+    assert (miss < 3 * ours["planet_error"]).all()
+    assert miss.max() < 1e-3
 
 
 @pytest.mark.slow
 def test_scattering_agrees_with_the_regularised_method_in_distribution():
     study = {"body": [STAR, HOT | {"count": 3, "a": 100, "r": 5}], "t_max": 4e6, "collisions": True}
-    ours, exact = simulate(200, **study), simulate(range(200, 260), accuracy=100, **study)
+    ours, exact = simulate(400, **study), simulate(range(400, 520), accuracy=100, **study)
     assert passes_cut(ours["energy_error"], ours["planet_error"], ours["method"]).all()
-    assert ours["n_ejected"].sum() > 30
+    assert ours["n_ejected"].sum() > 40
     for name in ("n_ejected", "n_mergers"):
         assert same_share(ours[name] > 0, exact[name] > 0) > 1e-4
     for name in ("v_inf", "v_kick", "t_eject", "t_unstable"):

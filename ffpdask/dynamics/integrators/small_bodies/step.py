@@ -16,11 +16,14 @@ from ffpdask.dynamics.compiler.simd import (
     loop,
     record,
 )
-from ffpdask.dynamics.integrators.small_bodies import kepler_drift, kicks
+from ffpdask.dynamics.integrators import kepler_drift
+from ffpdask.dynamics.integrators.small_bodies import kicks
 from ffpdask.dynamics.integrators.small_bodies.kicks import Row
 from ffpdask.dynamics.integrators.small_bodies.layout import ABREAST, HEAD, PACK
 from ffpdask.dynamics.integrators.small_bodies.scheme import KICK_TIMES, KICK_WEIGHTS, LAST_KICK
 from ffpdask.dynamics.integrators.small_bodies.step_size import choose_step, longest_step
+
+_ORBIT = record(f"dt {kepler_drift.FIELDS}")
 
 _LEDGER = record(vectors="v")
 """The velocity that a body would have from the impulses given back so far in its step."""
@@ -32,7 +35,7 @@ class Packs:
     def __init__(self, head: Fields, massive: bool) -> None:
         self.head, self.builder, self.massive = head, head.builder, massive
         self.packs = Fields.at(head.packs, PACK)
-        self.orbits = Fields.scratch(self.builder, kepler_drift.ORBIT, ABREAST)
+        self.orbits = Fields.scratch(self.builder, _ORBIT, ABREAST)
         self.ledgers = Fields.scratch(self.builder, _LEDGER, ABREAST)
 
     def __iter__(self) -> Iterator[tuple[Fields, Fields]]:
@@ -78,16 +81,15 @@ def _entry(table: Sequence[float], index: Counter) -> Pack:
 def _drift(packs: Packs, from_kick: Counter) -> None:
     share = _entry([later - earlier for earlier, later in pairwise(KICK_TIMES)], from_kick)
     for pack, orbit in packs:
-        kepler_drift.guess(pack, orbit, share * pack.h)
-    for _, orbit in packs:
-        kepler_drift.evaluate(orbit, 4)
-    for _, orbit in packs:
-        kepler_drift.improve(orbit)
-    for _, orbit in packs:
-        kepler_drift.evaluate(orbit, 7)
-    for stage in (kepler_drift.correct, kepler_drift.move):
-        for pack, orbit in packs:
-            stage(pack, orbit)
+        x, inverse = pack.x, pack.inverse
+        orbit.gm, orbit.inverse, orbit.r = pack.host_gm, inverse, dot(x, x) * inverse
+        orbit.dt = dt = share * pack.h
+        kepler_drift.guess(orbit, x, pack.v, dt)
+    for stage in (kepler_drift.improve, kepler_drift.solve):
+        for _, orbit in packs:
+            stage(orbit, orbit.dt)
+    for pack, orbit in packs:
+        kepler_drift.move(orbit, pack)
 
 
 def _kick_inside(packs: Packs, kick: Counter) -> None:

@@ -1,1 +1,1 @@
-"""The map: Kepler orbits and kicks, with a step that varies reversibly."""
+"""The map of Wisdom & Holman (1991): Kepler orbits in a hierarchy, and kicks for all else."""

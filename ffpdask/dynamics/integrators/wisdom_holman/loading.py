@@ -1,99 +1,162 @@
-"""Putting a run into one of the map's lanes, with its step and its alarms, and taking it out."""
+"""Putting a run into one of the map's lanes, with its masses and its alarms, and taking it out."""
 
 import math
 
 import numpy as np
 
 from ffpdask.dynamics.compiler.jit import Record, compiled
-from ffpdask.dynamics.integrators.lanes import REMOTE, LaneGroup, from_lane, to_lane
-from ffpdask.dynamics.mechanics.vectors import ZERO, combine, get, put
-from ffpdask.dynamics.state.quantities import watches_contacts
+from ffpdask.dynamics.integrators.lanes import (
+    REMOTE,
+    LaneGroup,
+    from_lane,
+    load_fields,
+    to_lane,
+    unload_fields,
+)
+from ffpdask.dynamics.integrators.wisdom_holman.hierarchy import (
+    leading_slot,
+    lighter_slot,
+    mass_of,
+    sides,
+)
+from ffpdask.dynamics.integrators.wisdom_holman.rates import FALL, PASSAGE
+from ffpdask.dynamics.mechanics.vectors import ZERO, get, put, sub
+from ffpdask.dynamics.state.quantities import (
+    awaits_first_encounter,
+    contact_distance,
+    hill_radius,
+    planet_gm,
+    watches_contacts,
+)
+from ffpdask.dynamics.state.records import NONE
 
-ORBIT = 0.45
-"""The step, in radians of a circular orbit."""
-
-PASSAGE = 0.5
-"""The step in an encounter, as a share of distance over speed,"""
-
-FALL = 0.11
-"""and of the pair's own dynamical time."""
-
-DEPTH = 0.1
-"""Below the depth of the tightest orbit over this, the step shrinks to keep its error in hand."""
-
-LIGHT = 6e-5
-"""Those steps are for planets of up to this share of the star's mass. Heavier ones shorten them,
-because the slow drift that the varying step leaves goes as the square of their mass."""
-
-
-MOST_SPENT = 40.0
-"""The most by which a run that has spent its budget for errors lowers their rate."""
+DIRECT = 0.25
+"""A Kepler orbit holds little of the pull between two bodies with under this share of its mass."""
 
 GRAZING = 1.5
 """Two bodies merge once they are within this factor of contact, on an orbit that touches."""
 
-CORE = 1e-3
-"""Within this share, where the star's tide is a billionth of their pull, they follow Kepler's
-laws. The map's positions would lose too many digits on the way to a closer pass."""
+
+@compiled
+def _load_pairs(
+    run: Record, bodies: np.ndarray, block: LaneGroup, lane: int, place: int, gm: float
+) -> None:
+    """The pairs that have a body on each side of one orbit, whose mass is ``gm``."""
+    start, stop = sides(run, bodies, place)
+    leaders = leading_slot(bodies, start, place), leading_slot(bodies, place, stop)
+    for j in range(place, stop):
+        for i in range(start, place):
+            pair, slots = (
+                block.pairs[j * (j - 1) // 2 + i],
+                (bodies[i].map_slot, bodies[j].map_slot),
+            )
+            one, other = bodies[slots[0]], bodies[slots[1]]
+            real = min(slots) < run.n_massive
+            kicks = real and stop - start > 2
+            direct = one.gm + other.gm if kicks and one.gm + other.gm < DIRECT * gm else 0.0
+            pair.toward[lane], pair.back[lane] = kicks * one.gm, kicks * other.gm
+            pair.direct[lane], pair.fall[lane] = direct, direct / FALL**2
+            pair.passage[lane] = (kicks and slots != leaders) / PASSAGE**2
+            near = 0.0
+            if real and watches_contacts(run):
+                near = GRAZING * contact_distance(bodies, slots[0], slots[1])
+            if real and run.t_unstable == math.inf:
+                near = max(near, hill_radius(bodies, slots[0], slots[1]))
+            pair.near[lane] = near
+
+
+@compiled
+def _load_spare(block: LaneGroup, lane: int, place: int) -> None:
+    """A massless body at rest far away, which leaves the real ones' results the same to the bit."""
+    body = block.bodies[place]
+    body.opens[lane], body.main_share[lane], body.branch_share[lane] = 1.0, 0.0, 0.0
+    body.gm[lane] = body.over_gm2[lane] = body.kick_gm[lane] = body.over_binding[lane] = 0.0
+    body.from_star[lane] = body.from_giant[lane] = 0.0
+    for i in range(place):
+        pair = block.pairs[place * (place - 1) // 2 + i]
+        pair.toward[lane] = pair.back[lane] = pair.direct[lane] = 0.0
+        pair.passage[lane] = pair.fall[lane] = pair.near[lane] = 0.0
+
+
+@compiled
+def _weight(run: Record, bodies: np.ndarray, place: int, slot: int, outer_share: float) -> float:
+    """How far a body moves with one orbit."""
+    start, stop = sides(run, bodies, place)
+    for k in range(start, stop):
+        if bodies[k].map_slot == slot:
+            return (k >= place) - outer_share
+    return 0.0
+
+
+@compiled
+def load_hierarchy(run: Record, bodies: np.ndarray, block: LaneGroup, lane: int) -> None:
+    """All that follows from the masses and the hierarchy, and the pairs' alarms."""
+    block.head.nested[lane] = 0.0
+    for place in range(1, run.n):
+        body, opens = block.bodies[place], bodies[place].map_opens
+        start, stop = sides(run, bodies, place)
+        inner, outer = mass_of(bodies, start, place), mass_of(bodies, place, stop)
+        gm, rest = inner + outer, mass_of(bodies, place + 1, stop)
+        body.opens[lane], body.main_share[lane] = opens, outer / gm if opens else 0.0
+        body.branch_share[lane] = rest / outer if rest > 0.0 else 0.0
+        body.gm[lane], body.over_gm2[lane] = gm, 1.0 / (gm * gm)
+        body.kick_gm[lane] = gm if stop - start > 2 else 0.0
+        body.over_binding[lane] = 1.0 / bodies[lighter_slot(run, bodies, place)].binding
+        planet = _weight(run, bodies, place, run.planet, outer / gm)
+        star = _weight(run, bodies, place, run.star, outer / gm)
+        giant = _weight(run, bodies, place, run.giant, outer / gm)
+        body.from_star[lane] = planet - star if min(run.planet, run.star) != NONE else 0.0
+        body.from_giant[lane] = planet - giant if min(run.planet, run.giant) != NONE else 0.0
+        block.head.nested[lane] += not opens
+        _load_pairs(run, bodies, block, lane, place, gm)
+    for place in range(run.n, block.head.n):
+        _load_spare(block, lane, place)
 
 
 @compiled
 def load(run: Record, bodies: np.ndarray, block: LaneGroup, lane: int) -> None:
+    """The state. `load_hierarchy` must be up to date."""
     head = block.head
-    if run.h == 0.0:
-        gm, momentum = 0.0, ZERO
-        for j in range(run.n_massive):
-            gm, momentum = gm + bodies[j].gm, combine(1.0, momentum, bodies[j].gm, get(bodies[j].v))
-        for j in range(run.n):
-            put(bodies[j].x_map, get(bodies[j].x))
-            put(bodies[j].v_map, combine(1.0, get(bodies[j].v), -1.0 / gm, momentum))
-        run.wobble[0], run.wobble[1] = 0.0, 0.0
-    for j in range(head.n):
-        body, real = block.bodies[j], j < run.n
-        to_lane(body.x, lane, get(bodies[j].x_map) if real else (REMOTE, 0.0, 0.0))
-        to_lane(body.v, lane, get(bodies[j].v_map) if real else ZERO)
-        body.gm[lane] = bodies[j].gm if real else 0.0
-        body.share[lane] = body.gm[lane] / bodies[0].gm
-        body.kepler_gm[lane] = bodies[0].gm / (1.0 + body.share[lane])
-        body.soft[lane] = 0.0 if j < run.n_massive else REMOTE
-        body.error2[lane] = bodies[j].error2 if real else 0.0
-        body.near[lane] = GRAZING * bodies[j].radius if real and watches_contacts(run) else 0.0
-        if real:
-            body.near[lane] += bodies[j].hill * (1.0 if run.t_unstable == math.inf else CORE)
-    head.t[lane], head.steps[lane], head.heard[lane] = run.t, run.steps, run.heard
-    head.behind[lane], head.tau2[lane] = run.h, run.h_fitting
-    head.wobble[lane], head.wobble_before[lane] = run.wobble[0], run.wobble[1]
-    heaviest = LIGHT
-    for j in range(1, run.n_massive if run.n_massive > 2 else 0):
-        heaviest = max(heaviest, bodies[j].gm / bodies[0].gm)
-    wanted = run.accuracy * min(1.0 + run.spent, MOST_SPENT) * math.pow(heaviest / LIGHT, 0.3)
-    sharpness = math.sqrt(wanted)  # errors go as dt⁴
-    head.over_orbit[lane] = sharpness / ORBIT**2
-    head.over_passage[lane] = sharpness / PASSAGE**2
-    head.over_fall[lane] = sharpness / FALL**2
-    head.over_depth[lane] = head.over_fall[lane] * DEPTH / (2.0 * run.tightest)
-    head.wake_at[lane], head.next_check[lane] = run.t_max, run.next_check
-    head.last_step[lane] = math.inf
-    if run.landing and run.t + run.h_ahead >= run.t_max:
-        head.last_step[lane], head.wake_at[lane] = max(run.t_max - run.t, 1e-300), math.inf
-        head.next_check[lane] = run.steps + 1
+    for place in range(1, head.n):
+        body, real = block.bodies[place], place < run.n
+        to_lane(body.x, lane, get(bodies[place].map_x) if real else (place * REMOTE, 0.0, 0.0))
+        to_lane(body.v, lane, get(bodies[place].map_v) if real else ZERO)
+        body.power[lane] = bodies[place].map_power if real else 0.0
+        body.far[lane] = bodies[place].map_far if real else math.inf
+    load_fields(run, head, lane)
+    load_fields(run.map, head, lane)
+    head.steps[lane], head.ahead[lane] = run.steps, run.h
+    head.awaiting[lane] = awaits_first_encounter(run)
+    head.over_planet_gm[lane] = 1.0 / planet_gm(run, bodies) if head.awaiting[lane] else 0.0
+    head.sharpness[lane] = run.accuracy * (1.0 + run.spent)  # errors go as dt⁴
+    head.wake_at[lane], head.next_check[lane] = min(run.deadline, run.t_max), run.next_check
+    if 0.0 < run.step_to <= run.t_max:
+        head.wake_at[lane], head.next_check[lane] = math.inf, run.steps + 1
 
 
 @compiled
 def unload(run: Record, bodies: np.ndarray, block: LaneGroup, lane: int) -> None:
     """Take a run out. Its lane must have been through the step since it was loaded."""
-    head, momentum = block.head, ZERO
-    landed = head.behind[lane] == head.last_step[lane] and head.steps[lane] > run.steps
-    run.t, run.steps = run.t_max if landed else head.t[lane], int(head.steps[lane])
-    run.h, run.h_ahead, run.h_fitting = head.behind[lane], head.ahead[lane], head.tau2[lane]
-    run.wobble[0], run.wobble[1] = head.wobble[lane], head.wobble_before[lane]
-    for j in range(1, run.n if run.h > 0.0 else 0):
-        body = block.bodies[j]
-        put(bodies[j].x_map, from_lane(body.x, lane))
-        put(bodies[j].v_map, from_lane(body.v, lane))
-        put(bodies[j].x, from_lane(body.true_x, lane))
-        bodies[j].error2 = body.error2[lane]
-        momentum = combine(1.0, momentum, bodies[j].gm, from_lane(body.true_v, lane))
-    for j in range(1, run.n if run.h > 0.0 else 0):
-        true_v = from_lane(block.bodies[j].true_v, lane)
-        put(bodies[j].v, combine(1.0, true_v, 1.0 / bodies[0].gm, momentum))
+    head = block.head
+    unload_fields(run, head, lane)
+    unload_fields(run.map, head, lane)
+    landed = run.step_to > 0.0 and head.steps[lane] > run.steps
+    run.t, run.steps = run.step_to if landed else head.t[lane], int(head.steps[lane])
+    run.h = head.ahead[lane]
+    if run.h == 0.0:
+        return
+    origin = 0
+    while bodies[origin].map_slot != 0:
+        origin += 1
+    x, v = (
+        from_lane(block.bodies[origin].position, lane),
+        from_lane(block.bodies[origin].velocity, lane),
+    )
+    for place in range(run.n):
+        body, held = block.bodies[place], bodies[place]
+        put(held.map_x, from_lane(body.x, lane))
+        put(held.map_v, from_lane(body.v, lane))
+        held.map_power = body.power[lane]
+        put(bodies[held.map_slot].x, sub(from_lane(body.position, lane), x))
+        put(bodies[held.map_slot].x_low, ZERO)
+        put(bodies[held.map_slot].v, sub(from_lane(body.velocity, lane), v))
