@@ -28,7 +28,10 @@ def configure(study: Mapping[str, Any], **changes: Any) -> Configuration:
 @cache
 def _compile_every_method() -> None:
     """A run may change its method at any time, and compiling is not to be timed."""
-    star, planets = {"name": "star", "m": "1 Msun"}, {"name": "p", "m": 1, "a": 5, "spacing": 9}
+    star, planets = (
+        {"name": "star", "m": "1 Msun"},
+        {"name": "p", "m": "1 Mjup", "a": 5, "spacing": 9},
+    )
     for count, accuracy in ((3, 1), (2, 100), (3, 100), (4, 100)):
         study = {"body": [star, planets | {"count": count}], "early_endings": False}
         configuration = configure(study, accuracy=accuracy)

@@ -20,7 +20,7 @@ from ffpdask.dynamics import EngineSettings, Systems, start
 from ffpdask.dynamics.engines.ias15 import to_simulation
 from ffpdask.variables import Roster
 
-SAMPLES = 2048
+SAMPLES = 16_384
 ARCSECONDS = 180 * 3600 / np.pi
 
 
@@ -85,6 +85,7 @@ def secular(times: np.ndarray, states: np.ndarray, mass: np.ndarray) -> dict[str
         found[f"{name}, g"] = strongest_frequency(times, apse[:, 0] + 1j * apse[:, 1])
         found[f"{name}, s"] = strongest_frequency(times, pole[:, 0] + 1j * pole[:, 1])
         found[f"{name}, least e"], found[f"{name}, greatest e"] = e.min(), e.max()
+        found[f"{name}, range of e"] = np.ptp(e)
     return found
 
 
