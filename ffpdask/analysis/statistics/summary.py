@@ -187,9 +187,11 @@ def tabulate(result: xr.Dataset) -> pd.DataFrame:
     leading = ["parameter", "value", "label", "body", "pool"]
     names = [name for name in leading if name in result.coords]
     names += [str(dim) for dim in dims if dim not in ("parameter", "value") and _plain(result, dim)]
+    # A dimension with no coordinate is not among the variables.
+    variables = {dim: result[dim].variable for dim in dims} | dict(result.variables)
     table = pd.DataFrame(
         {
-            name: result.variables[name].set_dims(sizes).values.ravel()
+            name: variables[name].set_dims(sizes).values.ravel()
             for name in dict.fromkeys([*names, *result.data_vars])
         }
     )

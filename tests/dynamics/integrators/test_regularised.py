@@ -132,6 +132,7 @@ def test_three_bodies_follow_the_paths_that_they_do_with_a_fourth(system):
     """Three have a step of their own, which is taken about the giant while the planet is near."""
     far = [{"name": "far", "m": 0, "a": 500}]
     three, four = (begin(32, system, t_max=25, shortcuts=False, planet=p) for p in ([], far))
+    four.records["on_map"] = False
     ours, theirs = finish(three), finish(four)
     early = theirs["n_encounters"] <= 2
     assert theirs["r_min_giant"][early].min() < 0.1
