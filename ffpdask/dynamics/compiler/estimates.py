@@ -3,7 +3,7 @@
 from llvmlite import ir
 
 from ffpdask.dynamics.compiler.processor import AVX512, FEATURES, LANES
-from ffpdask.dynamics.compiler.simd import Pack
+from ffpdask.dynamics.compiler.simd import Pack, declared
 
 _ESTIMATED = "+avx" in FEATURES.split(",") and not AVX512 and LANES == 4
 """Elsewhere the exact root is quick already, or is all that there is."""
@@ -14,10 +14,8 @@ def rough_inverse_root(x: Pack) -> Pack:
     builder = x.builder
     if not _ESTIMATED:
         return x.inverse_root()
-    singles, name = ir.VectorType(ir.FloatType(), LANES), "llvm.x86.sse.rsqrt.ps"
-    estimate = builder.module.globals.get(name) or ir.Function(
-        builder.module, ir.FunctionType(singles, [singles]), name
-    )
+    singles = ir.VectorType(ir.FloatType(), LANES)
+    estimate = declared(builder, "llvm.x86.sse.rsqrt.ps", singles, [singles])
     result = builder.call(estimate, [builder.fptrunc(x.value, singles)])
     return Pack(builder, builder.fpext(result, x.value.type))
 

@@ -23,7 +23,7 @@ _PACK = ir.VectorType(ir.DoubleType(), LANES)
 _BYTES = ir.IntType(8).as_pointer()
 
 
-def _declared(builder: Any, name: str, returns: Any, arguments: list[Any]) -> Any:
+def declared(builder: Any, name: str, returns: Any, arguments: list[Any]) -> Any:
     module = builder.module
     return module.globals.get(name) or ir.Function(
         module, ir.FunctionType(returns, arguments), name
@@ -63,7 +63,7 @@ class Pack:
         self.builder, self.value, self.factors = builder, value, factors
 
     def _intrinsic(self, name: str, *args: Any) -> "Pack":
-        function = _declared(self.builder, f"llvm.{name}.v{LANES}f64", _PACK, [_PACK] * len(args))
+        function = declared(self.builder, f"llvm.{name}.v{LANES}f64", _PACK, [_PACK] * len(args))
         return Pack(self.builder, self.builder.call(function, args))
 
     def __add__(self, other: "Pack | float") -> "Pack":
@@ -120,7 +120,7 @@ class Pack:
             return 1.0 / self.sqrt()
         mask = ir.IntType(LANES)
         name = "llvm.x86.avx512.rsqrt14.pd.512"
-        function = _declared(self.builder, name, _PACK, [_PACK, _PACK, mask])
+        function = declared(self.builder, name, _PACK, [_PACK, _PACK, mask])
         guess = Pack(self.builder, self.builder.call(function, [self.value, self.value, mask(-1)]))
         miss = 1.0 - (self * guess) * guess  # under 2^-13, so the next term is under 2^-53
         return guess + (guess * miss) * (0.5 + miss * (0.375 + miss * 0.3125))
@@ -192,11 +192,7 @@ class Counter:
 
     def spread(self) -> Pack:
         """As a double in every lane."""
-        builder = self.builder
-        number = builder.sitofp(self.value, ir.DoubleType())
-        first = builder.insert_element(_PACK(ir.Undefined), number, _INDEX(0))
-        everywhere = ir.Constant(ir.VectorType(ir.IntType(32), LANES), None)
-        return Pack(builder, builder.shuffle_vector(first, first, everywhere))
+        return in_every_lane(self.builder, self.builder.sitofp(self.value, ir.DoubleType()))
 
 
 Index = Counter | int

@@ -28,8 +28,8 @@ share of its Kepler acceleration."""
 
 VIOLENT, UNORDERED = 0.25, 0.5
 """Strains that the next conjunction of two orbits may bring. With the first, a run starts on the
-regularised method, and most such systems break up before their wait for the map is over. With the
-second, as among stars whose orbits cross, it keeps off the map for as long as that lasts."""
+regularised method. With the second, as among stars whose orbits cross, it keeps off the map for as
+long as that lasts."""
 
 WAIT, WAIT_OF_THREE, WAIT_AFTER_ENCOUNTER = 4096, 8192, 2**21
 """Steps before a run goes to the map; the last two are for one that began with three bodies. The

@@ -58,9 +58,8 @@ class FastRuns(Runs):
         n, mapped = records["n"][live], records["on_map"][live]
         kind = np.where(mapped, 0, regularised_loop.step_for(n))
         counts = np.bincount(kind).clip(max=LANES)
-        if counts[
-            0
-        ]:  # Larger systems soon join the map, and should not be left to run there alone.
+        # Systems of four or more soon join the map, and should not be left to run there alone.
+        if counts[0]:
             counts[4:] = LANES * (counts[4:] > 0)
         # Of the kinds that fill the lanes, the one whose runs will become the others'.
         chosen = len(counts) - 1 - int(counts[::-1].argmax())

@@ -12,12 +12,14 @@ from ffpdask.dynamics.events.root_finding import CLOCK, Event, SearchSpace, shor
 from ffpdask.dynamics.fates import endings, mergers
 from ffpdask.dynamics.integrators.excursions import skip_excursion
 from ffpdask.dynamics.integrators.lanes import LaneGroup
-from ffpdask.dynamics.integrators.regularised.loading import pair_at, read_state, unload
+from ffpdask.dynamics.integrators.regularised.loading import (
+    drift_error,
+    pair_at,
+    read_state,
+    unload,
+)
 from ffpdask.dynamics.state.quantities import energy, hill_radius, watches_contacts
 from ffpdask.dynamics.state.records import NONE
-
-LOOSEST = 1e-3
-"""The errors arise on the tight orbits, so none is held against one looser than this share."""
 
 CHECK_EVERY = 256
 """Steps between applications of the rules, when no alarm asks for one."""
@@ -70,8 +72,7 @@ def handle_events(
 def check_fates(run: Record, bodies: np.ndarray, saved: np.ndarray, search: SearchSpace) -> None:
     """Skip an excursion, or apply the rules, for as long as either is due."""
     while run.check_due and not (run.done or run.parked):
-        own_error = abs(run.drift) / max(run.loosest, LOOSEST * run.tightest)
-        run.planet_error = run.map_error + own_error
+        run.planet_error = run.map_error + drift_error(run)
         skipping = run.skip_excursions and run.n == 3 and run.h > 0.0 and run.t < run.t_max
         if skipping and skip_excursion(run, bodies):
             run.check_due = run.parked or run.t >= run.t_max

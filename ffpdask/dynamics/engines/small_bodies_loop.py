@@ -20,6 +20,7 @@ from ffpdask.dynamics.events.root_finding import SearchSpace
 from ffpdask.dynamics.fates import endings, mergers
 from ffpdask.dynamics.integrators.lanes import LaneGroup
 from ffpdask.dynamics.integrators.regularised import layout as regularised
+from ffpdask.dynamics.integrators.regularised.loading import drift_error
 from ffpdask.dynamics.integrators.regularised.step import stepper as regularised_stepper
 from ffpdask.dynamics.integrators.small_bodies import centres, layout, windows
 from ffpdask.dynamics.integrators.small_bodies.layout import Path, Workspace
@@ -43,9 +44,6 @@ HEAVIEST = 0.03
 
 WORK = 500_000
 """The steps in a call that is given no count of windows."""
-
-LOOSEST = 1e-3
-"""The large bodies' error is held against no orbit looser than this share of the tightest."""
 
 
 def suits(systems: Systems, settings: EngineSettings) -> np.ndarray:
@@ -176,8 +174,7 @@ def _cross(
     follow_small_bodies(run, bodies, path, space)
     if head.massive:
         windows.react(run, bodies, path, space)
-    large_error = abs(run.drift) / max(run.loosest, LOOSEST * run.tightest)
-    run.planet_error = run.small_error + large_error
+    run.planet_error = run.small_error + drift_error(run)
     if not math.isfinite(run.planet_error):
         endings.fail(run, bodies, endings.NOT_FINITE)
     else:

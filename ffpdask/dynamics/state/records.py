@@ -45,7 +45,6 @@ RUN = np.dtype(
         ("deadline", "f8"),  # the earliest end of a window, or t_max when landing
         ("last_check", "f8"),
         ("next_check", "i8"),  # in steps
-        ("last_calm", "i8"),
         ("steady_since", "f8"),
         # Energies, times G. The bindings are per unit mass.
         ("energy", "f8"),  # what the bodies still followed should have

@@ -55,6 +55,7 @@ def test_it_follows_ias15_through_the_first_encounters():
     miss = np.linalg.norm(state(ours)[1] - state(theirs)[1], axis=-1)[:, 1:]
     assert np.isfinite(exact["t_unstable"]).sum() > 3
     assert np.median(miss) < 1e-4
+    assert np.quantile(miss, 0.8) < 1e-3
     assert np.quantile(miss, 0.9) < 2e-3
     assert results["energy_error"].max() < 1e-6
 
@@ -79,7 +80,7 @@ def test_closely_packed_giants_that_stay_quiet_do_not_migrate():
 
 @pytest.mark.parametrize(("e", "bound"), [(0.05, 1e-7), (0.3, 1e-7), (0.6, 5e-6)])
 def test_a_quiet_system_gets_a_fixed_step_which_bounds_its_error(e, bound):
-    """With a varying step these drift by 1e-6 in 40,000 orbits. The dearest is fixed after that."""
+    """At e = 0.6 a fixed step is dear, so it waits until the energy has drifted by about 1e-6."""
     inner = {"name": "p", "m": "1 Mjup", "a": 1, "e": e}
     outer = {"name": "q", "count": 2, "m": "1 Mjup", "a": 5, "e": 0.1, "period_ratio": 3.7}
     runs = begin(4, body=[STAR, inner, outer], t_max=1.3e5, early_endings=False)

@@ -35,6 +35,9 @@ LONG_RUN, MOST_BUDGETS = 1e4, 10.0
 SAFE_ENERGY = 2e-8
 """It loses the extra ones as its `energy_error` passes this, since that has the stricter cut."""
 
+LOOSEST = 1e-3
+"""The errors arise on the tight orbits, so none is held against one looser than this share."""
+
 GRAZING = 1.2
 """A pass estimated within this factor of contact is searched for a collision."""
 
@@ -87,6 +90,12 @@ def _first_step(run: Record, bodies: np.ndarray) -> float:
             shortest, omega = min(shortest, norm(x) / (norm(v) + math.sqrt(depth))), omega + depth
     h = 0.2 * shortest * omega
     return h if h > 0.0 else 1e-300
+
+
+@compiled
+def drift_error(run: Record) -> float:
+    """This method's part of ``planet_error``."""
+    return abs(run.drift) / max(run.loosest, LOOSEST * run.tightest)
 
 
 @compiled
