@@ -51,6 +51,7 @@ class EarlyEnding(IntEnum):
     CONFINED = 1
     MOON = 2
     SETTLED = 3
+    STOPPED = 4
 
 
 class Method(IntEnum):
@@ -95,8 +96,9 @@ class Failure(IntEnum):
 class Variable:
     """One stored result.
 
-    Those ``per_body`` have a last axis over the bodies. Those ``of_pair`` describe the paper's
-    giant and planet. ``missing`` is an integer's fill, and ``since`` the first format to hold it.
+    Those ``per_body`` have a last axis over the bodies, and those ``per_time`` one over the
+    snapshots before it. Those ``of_pair`` describe the paper's giant and planet. ``missing`` is an
+    integer's fill, and ``since`` the first format to hold it.
     """
 
     name: str
@@ -108,6 +110,7 @@ class Variable:
     of_pair: bool = False
     missing: int = 0
     since: int = 1
+    per_time: bool = False
 
     @property
     def fill(self) -> float:
@@ -127,6 +130,8 @@ class Variable:
 _pair = partial(Variable, of_pair=True)
 _new = partial(Variable, since=2)
 _new_each = partial(Variable, per_body=True, since=2)
+_recorded = partial(Variable, per_body=True, since=3)
+_snapshot = partial(_recorded, per_time=True)
 
 _OVERLAPPED = "1 if two bodies passed through each other, with collisions off"
 
@@ -164,6 +169,7 @@ _DECLARED = (
     _new("unconfirmed", "int8", "1", "1 if t_max came before the first ejection was confirmed"),
     _new("method", "int8", "1", "the method of integration", Method),
     Variable("overlapped", "int8", "1", _OVERLAPPED, missing=-1, since=3),
+    Variable("t_orbit", "float64", "yr", "innermost planet's period at the start", since=3),
     Variable("body_outcome", "int8", "1", "each body's fate", Outcome, per_body=True),
     Variable("body_v_inf", "float64", "km/s", "each body's speed at infinity", per_body=True),
     Variable("body_v_kick", "float64", "km/s", "each body's speed at ejection", per_body=True),
@@ -176,6 +182,22 @@ _DECLARED = (
     _new_each("body_host", "int16", "1", "the body that it orbits or merged into", missing=NO_HOST),
     _new_each("body_host_initial", "int16", "1", "the body that it first orbited", missing=NO_HOST),
     _new_each("body_unconfirmed", "int8", "1", "1 if it was still on its way out at t_max"),
+    _recorded("body_omega_final", "float64", "deg", "each survivor's argument of pericentre"),
+    *(_recorded(f"body_{k}_final", "float64", "au", f"final barycentric {k}") for k in "xyz"),
+    *(_recorded(f"body_v{k}_final", "float64", "km/s", f"final barycentric v{k}") for k in "xyz"),
+    _recorded("body_t_unbound", "float64", "yr", "when a body that left last became unbound"),
+    _recorded("body_scatterer", "int16", "1", "the body that unbound it", missing=NO_HOST),
+    _recorded("body_q_min", "float64", "au", "least distance from any star"),
+    _recorded("body_r_min", "float64", "au", "least distance from any body but its host"),
+    _recorded("body_n_encounters", "int64", "1", "passes inside a mutual Hill radius", missing=-1),
+    _snapshot("body_a", "float64", "au", "semi-major axis"),
+    _snapshot("body_e", "float64", "1", "eccentricity"),
+    _snapshot("body_inc", "float64", "deg", "inclination"),
+    _snapshot("body_omega", "float64", "deg", "argument of pericentre"),
+    _snapshot("body_node", "float64", "deg", "longitude of the node"),
+    _snapshot("body_mean_anomaly", "float64", "deg", "mean anomaly"),
+    _snapshot("body_m", "float64", "Mjup", "mass"),
+    _snapshot("body_orbits", "int16", "1", "the body that it is bound to", missing=NO_HOST),
 )
 
 VARIABLES = {variable.name: variable for variable in _DECLARED}
@@ -193,12 +215,15 @@ class Roster:
         The columns of the paper's star, giant and planet, if it has them.
     short
         Whether it was written with ``[system]``. Its ``body`` axis then leaves out the star, and
-        exists only with more than two planets.
+        exists only with more than two planets, or with snapshots.
+    n_times
+        The number of its snapshots.
     """
 
     n_bodies: int = 3
     pair: tuple[int, int, int] | None = (0, 1, 2)
     short: bool = True
+    n_times: int = 0
 
     @property
     def columns(self) -> range:
@@ -208,7 +233,11 @@ class Roster:
     @property
     def per_body(self) -> bool:
         """Whether the results have a ``body`` axis."""
-        return not self.short or self.n_bodies > 3
+        return not self.short or self.n_bodies > 3 or self.n_times > 0
+
+    def shape(self, variable: Variable) -> tuple[int, ...]:
+        """The shape of one run's value."""
+        return (self.n_times,) * variable.per_time + (len(self.columns),) * variable.per_body
 
 
 def stored_variables(roster: Roster) -> list[Variable]:
@@ -216,14 +245,16 @@ def stored_variables(roster: Roster) -> list[Variable]:
     return [
         v
         for v in _DECLARED
-        if (roster.per_body or not v.per_body) and (roster.pair or not v.of_pair)
+        if (roster.per_body or not v.per_body)
+        and (roster.pair or not v.of_pair)
+        and (roster.n_times or not v.per_time)
     ]
 
 
 def blank_results(n_runs: int, roster: Roster) -> dict[str, np.ndarray]:
     """Results for runs that are all still pending."""
     return {
-        v.name: np.full((n_runs, len(roster.columns)) if v.per_body else n_runs, v.fill, v.dtype)
+        v.name: np.full((n_runs, *roster.shape(v)), v.fill, v.dtype)
         for v in stored_variables(roster)
     }
 

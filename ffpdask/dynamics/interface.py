@@ -13,7 +13,7 @@ MAX_SMALL = 10_000
 MAX_BODIES = MAX_MASSIVE + MAX_SMALL
 """A system's most large bodies, its most small or massless ones, and the two together."""
 
-STATE_FORMAT = "4"
+STATE_FORMAT = "5"
 """Names the layout and the meaning of `Runs.to_arrays`. It changes whenever they do."""
 
 
@@ -24,7 +24,7 @@ class EngineSettings:
     Attributes
     ----------
     t_max
-        Years after which a run with no ejection is ``bound``.
+        The time at which a run ends, in years, or with ``t_max_in_orbits`` in its own ``t_orbit``.
     collisions
         Whether bodies that touch merge.
     elements
@@ -41,6 +41,13 @@ class EngineSettings:
         The distance in au beyond which an unbound group is a candidate; None for the paper's rule.
     roster
         How the bodies appear in the results.
+    snapshots
+        Rising times at which orbits are recorded: ``roster.n_times`` of them. They are in years, or
+        with ``snapshots_in_orbits`` in each run's own ``t_orbit``.
+    stop_at
+        The first event of this kind ends a run.
+    stop_distance
+        What counts as an encounter for ``t_unstable``, in mutual Hill radii.
     """
 
     t_max: float = 1e6
@@ -53,6 +60,11 @@ class EngineSettings:
     end_settled: bool = True
     r_eject: float | None = None
     roster: Roster = field(default_factory=Roster)
+    t_max_in_orbits: bool = False
+    snapshots: tuple[float, ...] = ()
+    snapshots_in_orbits: bool = False
+    stop_at: Literal["encounter", "ejection", "merger", "loss"] | None = None
+    stop_distance: float = 1.0
 
 
 @dataclass(frozen=True)
