@@ -23,6 +23,7 @@ __all__ = [
     "STATE_FORMAT",
     "EngineSettings",
     "Systems",
+    "inner_periods",
     "lanes",
     "restore",
     "start",
@@ -58,6 +59,13 @@ def starting_orbits(
     from ffpdask.dynamics.state.starting_orbits import starting_orbits
 
     return starting_orbits(mass, x, v, small)
+
+
+def inner_periods(systems: Systems, settings: EngineSettings) -> "np.ndarray":
+    """Each system's ``t_orbit``: the period of its innermost planet, in years."""
+    from ffpdask.dynamics.engines.start import new_records
+
+    return new_records(systems, settings, split=False)[0]["t_orbit"].copy()
 
 
 def lanes(settings: EngineSettings) -> tuple[int, int]:

@@ -1,6 +1,7 @@
 """One run's history: the run itself, stopped often, with its orbits read at every stop."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -9,8 +10,9 @@ from ffpdask.dynamics import start
 from ffpdask.dynamics.engines.base import Runs
 from ffpdask.dynamics.engines.start import new_records
 from ffpdask.dynamics.interface import EngineSettings, Systems
+from ffpdask.dynamics.state.orbits import lend_the_stars_orbit, orbits
 from ffpdask.dynamics.state.records import NONE, RUN, stretches
-from ffpdask.dynamics.state.results import lend_the_stars_orbit, on_columns, orbits
+from ffpdask.dynamics.state.results import on_columns
 from ffpdask.variables import Roster
 
 MOST_ENCOUNTERS = 20_000
@@ -44,10 +46,11 @@ def follow(system: Systems, settings: EngineSettings, samples: int) -> History:
     """Run one system, and sample it about ``samples`` times besides its encounters."""
     runs, width = start(system, settings), settings.roster.n_bodies
     samples, parts = min(samples, MOST_POINTS // width), len(runs.records)
-    alone = (runs.take_records(np.array([part]), np.zeros(1, int)) for part in range(parts))
+    alone = [runs.take_records(np.array([part]), np.zeros(1, int)) for part in range(parts)]
     paths = [_stop_often(run, samples // (4 * parts), MOST_POINTS // width) for run in alone]
-    ends = type(runs).concat([path.stops.take(np.array([-1])) for path in paths])
-    results = ends.take_records(np.arange(parts), np.zeros(parts, int)).results()
+    results = (
+        type(runs).concat(alone).take_records(np.arange(parts), np.zeros(parts, int)).results()
+    )
 
     # Evenly in time, for the excursions, and evenly among stops, for the orbits.
     t = max((path.stops.records["t"] for path in paths), key=lambda t: t[-1])
@@ -67,7 +70,8 @@ def follow(system: Systems, settings: EngineSettings, samples: int) -> History:
 def _stop_often(run: Runs, wanted: int, most_events: int) -> _Path:
     """One record at encounters and losses, at its end, and up to twice ``wanted`` times more."""
     record, whole = run.records[0], np.arange(1)
-    events, stride, number = [(0, record["n"], run.take(whole))], 1, 0
+    copy = partial(run.take_records, whole, whole, bare=True)
+    events, stride, number = [(0, record["n"], copy())], 1, 0
     regular: list[tuple[int, int, Runs]] = []
     encounters = []
     while not record["done"]:
@@ -79,7 +83,7 @@ def _stop_often(run: Runs, wanted: int, most_events: int) -> _Path:
         if met:
             encounters.append(record.copy())
         eventful = (met or record["n"] < before[1]) and len(events) <= most_events
-        stop = number, before[1], run.take(whole)
+        stop = number, before[1], copy()
         (events if eventful or record["done"] else regular).append(stop)
         if len(regular) > 2 * max(wanted, 16):
             regular, stride = regular[1::2], 2 * stride
@@ -140,8 +144,8 @@ def _orbits(
     first = np.repeat(runs["first"], runs["size"])
     about = np.where(bodies["orbit_gm"] > 0, bodies["host_initial"], NONE)
     about = np.where((about == NONE) & (bodies["orbit_gm"] > 0), bodies["column"][first], about)
-    tracks = orbits(runs, bodies, about)
-    del tracks["node"]
+    found = orbits(runs, bodies, about)
+    tracks = {name: found[name] for name in ("a", "e", "q", "inc")}
     tracks["host"] = np.where(bodies["host_initial"] == NONE, np.nan, bodies["host_initial"])
     tracks = {
         k: on_columns(runs, bodies, track, gm.shape[1], np.nan) for k, track in tracks.items()

@@ -1,5 +1,7 @@
 """Short ways to set up and finish runs."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import stats
 
@@ -17,6 +19,14 @@ def begin(seeds, system=None, **study):
     (configuration,) = load_study(study | ({"system": system} if system else {})).configurations()
     seeds = np.arange(seeds) if isinstance(seeds, int) else seeds
     return start(configuration.systems(seeds), configuration.settings)
+
+
+def begin_with(changes, seeds, system=None, **study):
+    """As `begin`, with some of the engine's settings changed."""
+    (configuration,) = load_study(study | ({"system": system} if system else {})).configurations()
+    settings = replace(configuration.settings, **changes)
+    roster = replace(settings.roster, n_times=len(settings.snapshots))
+    return start(configuration.systems(np.arange(seeds)), replace(settings, roster=roster))
 
 
 def finish(runs):

@@ -4,6 +4,8 @@ import hashlib
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -11,7 +13,7 @@ import numpy as np
 from ffpdask.dynamics.events.closest_approaches import SAVED_STEPS
 from ffpdask.dynamics.integrators.regularised.layout import SAVED_STATE
 from ffpdask.dynamics.interface import STATE_FORMAT, EngineSettings, Systems
-from ffpdask.dynamics.state import results
+from ffpdask.dynamics.state import results, snapshots
 from ffpdask.dynamics.state.records import BODY, RUN, stretches
 from ffpdask.errors import FfpdaskError
 from ffpdask.variables import blank_results
@@ -37,15 +39,25 @@ class Runs(ABC):
 
     A record never steps past ``t_max``. It parks before that step, and a copy lands on ``t_max``
     to give the results. So a run that is later extended is the run that a longer study would make.
+    Each snapshot is taken in the same way, and so leaves the path as it was.
     """
 
     def __init__(
-        self, settings: EngineSettings, records: np.ndarray, bodies: np.ndarray, state: np.ndarray
+        self,
+        settings: EngineSettings,
+        records: np.ndarray,
+        bodies: np.ndarray,
+        state: np.ndarray,
+        seen: np.ndarray | None = None,
     ) -> None:
+        """``seen`` is the table of `snapshots`. New runs have none yet."""
         self.settings = settings
         self.records, self.bodies, self.state = records, bodies, state
         records["first"] = np.cumsum(records["size"]) - records["size"]
         self._starts = np.flatnonzero(np.diff(records["owner"], prepend=-1))
+        self.seen = snapshots.blank(len(bodies), len(settings.snapshots)) if seen is None else seen
+        if seen is None:
+            self._set_limits()
 
     @classmethod
     @abstractmethod
@@ -53,8 +65,54 @@ class Runs(ABC):
         """Set systems up at time zero."""
 
     @abstractmethod
+    def _step(self, count: int | None, min_live: int) -> None:
+        """As `step`, but a record parks before its next snapshot."""
+
     def step(self, count: int | None = None, *, min_live: int = 1) -> None:
         """Take at most ``count`` steps; by default, a few hundredths of a second's worth."""
+        if self.settings.snapshots:
+            self._take_snapshots(self.live & (self.records["t_max"] == 0.0))
+        self._step(count, min_live)
+        if self.settings.snapshots:
+            self._take_snapshots(self.records["parked"])
+
+    @property
+    def _unit(self) -> np.ndarray | float:
+        """Each record's unit of ``settings.t_max``, in years. A lone star has no orbit."""
+        in_orbits = self.settings.t_max_in_orbits
+        return np.nan_to_num(self.records["t_orbit"], nan=1.0) if in_orbits else 1.0
+
+    def _next_snapshots(self) -> np.ndarray:
+        """The time of each record's next snapshot, or inf."""
+        times = self._times[self.records["n_snapshots"]]
+        return snapshots.in_years(self.records, self.settings, times)
+
+    @cached_property
+    def _times(self) -> np.ndarray:
+        return np.r_[self.settings.snapshots, np.inf]
+
+    def _set_limits(self) -> None:
+        self.records["t_limit"] = self.settings.t_max * self._unit
+        self.records["t_max"] = np.minimum(self.records["t_limit"], self._next_snapshots())
+
+    def _take_snapshots(self, waiting: np.ndarray) -> None:
+        """Land a copy of each of these records that is before a snapshot, and let it go on."""
+        records = self.records
+        due = np.flatnonzero(waiting & (self._next_snapshots() == records["t_max"]))
+        if not len(due):
+            return
+        copy = self.take_records(due, np.arange(len(due)), bare=True)
+        copy.records["parked"], copy.records["watched"], copy.records["stop_at"] = True, False, 0
+        copy.land()
+        rows, number = (
+            stretches(records["first"][due], records["size"][due]),
+            records["n_snapshots"],
+        )
+        seen = snapshots.take(copy.records, copy.bodies, records["t_max"][due, None])
+        self.seen[rows, number[due].repeat(records["size"][due])] = seen[:, 0]
+        number[due] += 1
+        records["parked"][due] = False
+        self._set_limits()
 
     def __len__(self) -> int:
         return len(self._starts)
@@ -79,7 +137,8 @@ class Runs(ABC):
 
     @property
     def time(self) -> np.ndarray:
-        t = np.where(self.records["parked"], self.records["t_max"], self.records["t"])
+        """How far each run has come, in the unit of ``settings.t_max``."""
+        t = np.where(self.records["parked"], self.settings.t_max, self.records["t"] / self._unit)
         slowest = self._over_parts(np.minimum, np.where(self.live, t, np.inf))
         return np.where(self.done, self._over_parts(np.maximum, t), slowest)
 
@@ -102,12 +161,16 @@ class Runs(ABC):
         owners = np.repeat(np.arange(len(chosen)), parts)
         return self.take_records(stretches(self._starts[chosen], parts), owners)
 
-    def take_records(self, positions: np.ndarray, owners: np.ndarray) -> Self:
-        """A copy of some records, as the runs numbered ``owners``."""
+    def take_records(
+        self, positions: np.ndarray, owners: np.ndarray, *, bare: bool = False
+    ) -> Self:
+        """A copy of some records, as the runs numbered ``owners``. ``bare`` drops snapshots."""
         records = _take(self.records, positions)
         records["owner"] = owners
         rows = stretches(records["first"], records["size"])
-        return type(self)(self.settings, records, _take(self.bodies, rows), self._take_state(rows))
+        settings = replace(self.settings, snapshots=()) if bare else self.settings
+        seen = self.seen[rows, : len(settings.snapshots)]
+        return type(self)(settings, records, _take(self.bodies, rows), self._take_state(rows), seen)
 
     def _take_state(self, rows: np.ndarray) -> np.ndarray:
         return self.state[rows]
@@ -120,13 +183,20 @@ class Runs(ABC):
         counts = np.array([len(part) for part in parts])
         records["owner"] += np.repeat(np.cumsum(counts) - counts, [len(p.records) for p in parts])
         state = np.concatenate([part._take_state(np.arange(len(part.state))) for part in parts])
-        return cls(parts[0].settings, records, _concat([part.bodies for part in parts]), state)
+        bodies, seen = _concat([p.bodies for p in parts]), np.concatenate([p.seen for p in parts])
+        return cls(parts[0].settings, records, bodies, state, seen)
 
     def extended(self, settings: EngineSettings) -> Self:
-        """A copy in which the open-ended runs carry on to a later ``settings.t_max``."""
-        longer = self.take(np.arange(len(self)))
-        longer.settings = settings
-        longer.records["t_max"], longer.records["parked"] = settings.t_max, False
+        """A copy in which the open-ended runs carry on to a later ``settings.t_max``.
+
+        The settings may add snapshots, from the present ``t_max`` on.
+        """
+        copy, kept = self.take(np.arange(len(self))), self.seen.shape[1]
+        longer = type(self)(settings, copy.records, copy.bodies, copy.state)
+        longer.seen[:, :kept], longer.records["parked"] = (
+            copy.seen[:, : len(settings.snapshots)],
+            False,
+        )
         return longer
 
     def land(self) -> None:
@@ -149,8 +219,12 @@ class Runs(ABC):
         ended = self.take(done)
         ended.land()
         table = blank_results(len(self), self.settings.roster)
-        for name, values in results.read(ended.records, ended.bodies, self.settings.roster).items():
-            table[name][done] = values
+        if done.any():
+            found = results.read(ended.records, ended.bodies, self.settings.roster)
+            if self.settings.snapshots:
+                found |= snapshots.read(ended.records, ended.bodies, ended.seen, self.settings)
+            for name, values in found.items():
+                table[name][done] = values
         return table
 
     def to_arrays(self) -> dict[str, np.ndarray]:
@@ -159,6 +233,7 @@ class Runs(ABC):
             "ledgers": _as_bytes(self.records).copy(),
             "bodies": _as_bytes(self.bodies).copy(),
             "state": self.state.copy(),
+            "snapshots": self.seen.copy(),
         }
 
     @classmethod
@@ -167,8 +242,8 @@ class Runs(ABC):
         if str(arrays.get("format")) != cls._format():
             raise FfpdaskError("These runs were saved by another version of the engine.")
         records, bodies = (np.array(arrays[name], order="C") for name in ("ledgers", "bodies"))
-        state = np.array(arrays["state"], order="C")
-        return cls(settings, records.view(RUN)[:, 0], bodies.view(BODY)[:, 0], state)
+        state, seen = (np.array(arrays[name], order="C") for name in ("state", "snapshots"))
+        return cls(settings, records.view(RUN)[:, 0], bodies.view(BODY)[:, 0], state, seen)
 
     @classmethod
     def _format(cls) -> str:

@@ -21,7 +21,9 @@ class FastRuns(Runs):
     @classmethod
     def begin(cls, systems: Systems, settings: EngineSettings) -> Self:
         many_small = small_bodies_loop.suits(systems, settings)
-        records, bodies = new_records(systems, settings, split=~many_small)
+        records, bodies = new_records(
+            systems, settings, split=~many_small & (settings.stop_at is None)
+        )
         records["on_map"] = mapped = suits_the_map(records, bodies, settings)
         records["method"] = np.where(mapped, Method.MAP, Method.REGULARISED)
         small_bodies_loop.adopt(records, many_small[records["owner"]])
@@ -30,7 +32,9 @@ class FastRuns(Runs):
         width = saved.shape[1] * SAVED_STATE.itemsize // 8
         return cls(settings, records, bodies, saved.ravel().view(float).reshape(len(bodies), width))
 
-    def step(self, count: int | None = None, *, min_live: int = 1) -> None:
+    def _step(self, count: int | None, min_live: int) -> None:
+        if self.settings.snapshots:  # Runs wait for theirs together, while the lanes stay full.
+            min_live = LANES
         records = self.records
         live = np.flatnonzero(self.live)
         if not len(live):
@@ -67,7 +71,7 @@ class FastRuns(Runs):
         if chosen == 3:  # many short runs, of lengths that cannot be foreseen
             return live, False
         t = records["t"][live]
-        left = (self.settings.t_max - t) * (records["steps"][live] + 1) / (t + 1e-30)
+        left = (records["t_limit"][live] - t) * (records["steps"][live] + 1) / (t + 1e-30)
         order = np.argsort(-left, kind="stable")
         live, n = live[order], n[order]
         size = n[0] if np.count_nonzero(n == n[0]) >= LANES else n[:LANES].max()

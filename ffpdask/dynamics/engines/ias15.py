@@ -105,7 +105,7 @@ class Ias15Runs(Runs):
     def _format(cls) -> str:
         return f"{super()._format()} {rebound.__version__}"
 
-    def step(self, count: int | None = None, *, min_live: int = 1) -> None:
+    def _step(self, count: int | None, min_live: int) -> None:
         if not self.live.any():
             return
         i = int(self.live.argmax())

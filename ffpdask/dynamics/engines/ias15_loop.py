@@ -22,11 +22,12 @@ from ffpdask.dynamics.state.quantities import (
     awaits_first_encounter,
     contact_distance,
     energy,
-    hill_radius,
+    is_first_encounter,
+    note_unstable,
     relative,
     watches_contacts,
 )
-from ffpdask.dynamics.state.records import BODY, NONE, bodies_of
+from ffpdask.dynamics.state.records import BODY, ENCOUNTER, NONE, bodies_of
 
 MOST_IDLE_STEPS = 100_000
 """After this many steps in a row too short to move the clock, a run has stalled."""
@@ -139,9 +140,8 @@ def _watch(
             # IAS15's error is its round-off: that of each position, times the force there.
             pull = max(bodies[i].gm / body.binding, body.gm / bodies[i].binding) / (apart * apart)
             run.drift += (_ROUNDING * (r + offset) * pull) ** 2
-            close = run.t_unstable == math.inf and apart < body.hill + bodies[i].hill
-            if close and apart < hill_radius(bodies, i, j):
-                run.t_unstable = run.t
+            if is_first_encounter(run, bodies, i, j, apart):
+                note_unstable(run, run.t, ENCOUNTER)
             # No step shortens a distance by half.
             if watches_contacts(run) and apart < 4.0 * contact:
                 when = contact_in_ias15_step(run, bodies, before, ends, i, j)

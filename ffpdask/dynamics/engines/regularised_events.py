@@ -18,8 +18,13 @@ from ffpdask.dynamics.integrators.regularised.loading import (
     read_state,
     unload,
 )
-from ffpdask.dynamics.state.quantities import energy, hill_radius, watches_contacts
-from ffpdask.dynamics.state.records import NONE
+from ffpdask.dynamics.state.quantities import (
+    energy,
+    is_first_encounter,
+    note_unstable,
+    watches_contacts,
+)
+from ffpdask.dynamics.state.records import ENCOUNTER, NONE
 
 CHECK_EVERY = 256
 """Steps between applications of the rules, when no alarm asks for one."""
@@ -53,8 +58,8 @@ def handle_events(
     for j in range(run.n if watches_contacts(run) or run.t_unstable == math.inf else 0):
         for i in range(min(j, run.n_massive)):
             closest = pair_at(block, i, j).closest[lane]
-            if run.t_unstable == math.inf and closest < hill_radius(bodies, i, j):
-                run.t_unstable = run.t
+            if is_first_encounter(run, bodies, i, j, closest):
+                note_unstable(run, run.t, ENCOUNTER)
             if watches_contacts(run) and end_step_at_contact(
                 run, bodies, block, lane, search, i, j
             ):

@@ -54,7 +54,8 @@ def suits(systems: Systems, settings: EngineSettings) -> np.ndarray:
     plain = not settings.roster.pair and settings.accuracy < MOST_ACCURACY
     enough = (ENOUGH * systems.large.sum(axis=1) ** 2).clip(FEWEST, ALWAYS_ENOUGH)
     chosen = plain & (small.sum(axis=1) >= enough) & (heaviest <= HEAVIEST * lightest)
-    return chosen & ~((heaviest == 0.0) & _is_star_and_planet(systems, small))
+    apart = (heaviest == 0.0) & (settings.stop_at is None) & _is_star_and_planet(systems, small)
+    return chosen & ~apart
 
 
 def _is_star_and_planet(systems: Systems, small: np.ndarray) -> np.ndarray:

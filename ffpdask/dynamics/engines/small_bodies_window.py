@@ -30,8 +30,14 @@ from ffpdask.dynamics.integrators.small_bodies.scheme import LAST_KICK
 from ffpdask.dynamics.integrators.small_bodies.step_size import GRAZING
 from ffpdask.dynamics.mechanics import kepler
 from ffpdask.dynamics.mechanics.vectors import Vector, add, combine, dot, get, norm, put, sub
-from ffpdask.dynamics.state.quantities import contact_distance, hill_radius, watches_contacts
-from ffpdask.dynamics.state.records import NONE
+from ffpdask.dynamics.state.quantities import (
+    contact_distance,
+    hill_radius,
+    is_first_encounter,
+    note_unstable,
+    watches_contacts,
+)
+from ffpdask.dynamics.state.records import ENCOUNTER, NONE
 
 LAST = LANES - 1
 
@@ -110,8 +116,8 @@ def _watch_pairs(
     for j in range(run.n_massive):
         for i in range(j):
             closest = regularised.pair_at(large.block, i, j).closest[LAST]
-            if run.t_unstable == math.inf > closest and closest < hill_radius(bodies, i, j):
-                run.t_unstable = run.t + large.run.t
+            if is_first_encounter(run, bodies, i, j, closest):
+                note_unstable(run, run.t + large.run.t, ENCOUNTER)
             watching = alarm and watches_contacts(large.run)
             if watching and end_step_at_contact(
                 large.run, bodies, large.block, LAST, large.search, i, j
@@ -217,8 +223,9 @@ def _look_around(
         r, gm, contact = norm(x), bodies[i].gm, contact_distance(bodies, i, j)
         if r < space.sources[i].near and space.head.origin + t < run.t_unstable:
             turns = 0.0 < -dot(x, v) < dot(v, v) * (pack.t_next[lane] - t)
-            if (kepler.pericentre(gm, x, v) if turns else r) < hill_radius(bodies, i, j):
-                run.t_unstable = space.head.origin + t
+            least = kepler.pericentre(gm, x, v) if turns else r
+            if least < run.stop_distance * hill_radius(bodies, i, j):
+                note_unstable(run, space.head.origin + t, ENCOUNTER)
         wait = _time_to_contact(gm, x, v, contact) if r < GRAZING * contact else math.inf
         if wait <= pack.t_next[lane] - t:
             run.overlapped |= not run.collisions

@@ -17,7 +17,10 @@ from ffpdask.dynamics.state.bound_groups import between_nodes, find_groups, stay
 from ffpdask.dynamics.state.quantities import energy, is_whole
 from ffpdask.dynamics.state.records import (
     BODY,
+    EJECTION,
+    ENCOUNTER,
     GIANT,
+    MERGER,
     NONE,
     PLANET,
     RUN,
@@ -35,7 +38,8 @@ _UNSET = (
     "t_encounter t_closest r_closest energy_error tisserand e_max e_peak touch_star touch_giant"
 )
 _NEVER = "deadline t_unstable moon_since r_min_star r_min_giant"
-_COPIED = "t_max accuracy collisions skip_excursions early_endings end_settled"
+_COPIED = "accuracy collisions skip_excursions early_endings end_settled stop_distance"
+_STOPS = {"encounter": ENCOUNTER, "ejection": EJECTION, "merger": MERGER, "loss": EJECTION | MERGER}
 
 
 def new_records(
@@ -58,11 +62,12 @@ def new_records(
     for name in _COPIED.split():
         runs[name] = getattr(settings, name)
     runs["r_eject"] = settings.r_eject or 0.0
+    runs["stop_at"] = _STOPS[settings.stop_at] if settings.stop_at else 0
     runs["jacobi"] = settings.elements == "jacobi"
 
     row = np.repeat(owner, size)
     bodies = np.zeros(len(row), BODY)
-    bodies["column"] = column
+    bodies["column"], bodies["first_slot"] = column, stretches(0 * size, size)
     bodies["gm"] = G * systems.mass[row, column]
     for name in ("radius", "x", "v", "visitor"):
         bodies[name] = getattr(systems, name)[row, column]
@@ -78,7 +83,10 @@ def new_records(
     for name in ("t_fate", "v_inf", "v_kick", "heading"):
         bodies[name] = np.nan
     bodies["confirm_at"], bodies["host"] = np.inf, NONE
-    _open(runs, bodies)
+    periods = np.full((len(runs), 3), np.inf)
+    _open(runs, bodies, periods)
+    periods = np.minimum.reduceat(periods, np.flatnonzero(np.diff(owner, prepend=-1)))
+    runs["t_orbit"] = np.select(list(np.isfinite(periods.T)), list(periods.T), np.nan)[owner]
     return runs, bodies
 
 
@@ -108,12 +116,13 @@ def _share_out(
 
 
 @kernel
-def _open(runs: np.ndarray, every_body: np.ndarray) -> None:
+def _open(runs: np.ndarray, every_body: np.ndarray, periods: np.ndarray) -> None:
     for i in range(len(runs)):
         run = runs[i]
         bodies = bodies_of(run, every_body)
         remove_ended(run, bodies)
         _find_hosts(run, bodies)
+        _find_periods(run, bodies, periods[i])
         _set_scales(run, bodies)
         if is_whole(run):
             giant_and_planet.note_start(run, bodies)
@@ -148,6 +157,21 @@ def _find_hosts(run: Record, bodies: np.ndarray) -> None:
                 gm = bodies[k].gm + body.gm
         body.binding = 0.5 * gm / body.a_initial
         body.hill = body.a_initial * math.pow(body.gm / (3.0 * gm), 1.0 / 3.0)
+
+
+@compiled
+def _find_periods(run: Record, bodies: np.ndarray, least: np.ndarray) -> None:
+    """The shortest period of a large planet, of a small body about a star, and of anything."""
+    for i in range(run.n):
+        body, gm, of_a_star = bodies[i], bodies[i].gm, False
+        for k in range(run.n_massive if body.a_initial > 0.0 else 0):
+            other = bodies[k]
+            inside = other.host_initial == body.host_initial and other.a_initial < body.a_initial
+            if other.column == body.host_initial or (other.star and inside and not other.visitor):
+                gm, of_a_star = gm + other.gm, of_a_star or other.star
+        if gm > body.gm:
+            kind = int(body.small) if of_a_star and not (body.star or body.visitor) else 2
+            least[kind] = min(least[kind], kepler.period(gm, body.a_initial))
 
 
 @compiled

@@ -12,7 +12,14 @@ from ffpdask.dynamics.fates import endings, mergers
 from ffpdask.dynamics.integrators.excursions import skip_excursion
 from ffpdask.dynamics.integrators.wisdom_holman import fixed_step, hierarchy
 from ffpdask.dynamics.mechanics.vectors import get, norm
-from ffpdask.dynamics.state.quantities import energy, hill_radius, relative, watches_contacts
+from ffpdask.dynamics.state.quantities import (
+    energy,
+    is_first_encounter,
+    note_unstable,
+    relative,
+    watches_contacts,
+)
+from ffpdask.dynamics.state.records import ENCOUNTER
 
 CHECK_EVERY = 1024
 """Steps between applications of the rules."""
@@ -64,9 +71,8 @@ def _handle_near_pairs(run: Record, bodies: np.ndarray) -> bool:
     for j in range(1, run.n):
         for i in range(min(j, run.n_massive)):
             r = norm(relative(bodies, i, j)[0])
-            close = run.t_unstable == math.inf and r < bodies[i].hill + bodies[j].hill
-            if close and r < hill_radius(bodies, i, j):
-                run.t_unstable = run.t
+            if is_first_encounter(run, bodies, i, j, r):
+                note_unstable(run, run.t, ENCOUNTER)
             if watches_contacts(run) and collides_on_map(bodies, i, j, r):
                 run.overlapped |= not run.collisions
                 if run.collisions:

@@ -12,8 +12,8 @@ from ffpdask.dynamics.compiler.jit import Record, compiled
 from ffpdask.dynamics.mechanics import kepler
 from ffpdask.dynamics.mechanics.vectors import ZERO, Vector, combine, dot, get, norm, put, sub
 from ffpdask.dynamics.state.bound_groups import PARABOLIC, between_nodes
-from ffpdask.dynamics.state.quantities import n_partners
-from ffpdask.dynamics.state.records import NONE
+from ffpdask.dynamics.state.quantities import n_partners, note_unstable
+from ffpdask.dynamics.state.records import EJECTION, NONE
 from ffpdask.variables import Outcome
 
 EJECTION_RADIUS = 10.0
@@ -184,6 +184,9 @@ def release(run: Record, bodies: np.ndarray, home: int, leader: int) -> None:
         measure_kick(run, bodies, home, leader, energy)
     gm, x, v = between_nodes(bodies, home, leader)
     put(head.heading, kepler.asymptote(gm, x, v, math.sqrt(2.0 * energy)))
+    head.orbit_gm = gm
+    put(head.orbit_x, x)
+    put(head.orbit_v, v)
     # Nothing orbits a small body, so it leaves alone.
     first, stop = (0, run.n) if leader < run.n_massive else (leader, leader + 1)
     visiting = False
@@ -199,4 +202,4 @@ def release(run: Record, bodies: np.ndarray, home: int, leader: int) -> None:
             body.host = NONE if i == leader else bodies[body.orbits].column
             if body.fate != _PASSED:
                 since = head.t_candidate if head.confirm_at < math.inf else run.t
-                run.t_unstable = min(run.t_unstable, since)
+                note_unstable(run, since, EJECTION * (body.fate == _EJECTED))

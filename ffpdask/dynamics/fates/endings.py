@@ -12,13 +12,19 @@ from ffpdask.dynamics.fates.settling import has_settled
 from ffpdask.dynamics.mechanics import kepler
 from ffpdask.dynamics.mechanics.vectors import get, norm
 from ffpdask.dynamics.state.bound_groups import find_groups, join, name_groups, staying
-from ffpdask.dynamics.state.quantities import contact_distance, energy, has_small_masses, relative
+from ffpdask.dynamics.state.quantities import (
+    contact_distance,
+    energy,
+    has_small_masses,
+    must_stop,
+    relative,
+)
 from ffpdask.dynamics.state.records import NONE
 from ffpdask.variables import EarlyEnding, Failure, Outcome
 
 _BOUND, _CAPTURED, _FAILED = int(Outcome.BOUND), int(Outcome.CAPTURED), int(Outcome.FAILED)
 _CONFINED, _MOON = int(EarlyEnding.CONFINED), int(EarlyEnding.MOON)
-_SETTLED = int(EarlyEnding.SETTLED)
+_SETTLED, _STOPPED = int(EarlyEnding.SETTLED), int(EarlyEnding.STOPPED)
 MOST_CRAWLS = 1000
 NOT_FINITE, STALLED = int(Failure.NOT_FINITE), int(Failure.STALLED)
 
@@ -48,7 +54,9 @@ def check_fates(run: Record, bodies: np.ndarray) -> bool:
     run.last_check, run.check_due = run.t, False
     if left:
         return True
-    if whole and run.t < run.t_max and not _is_inert(run, bodies):
+    if must_stop(run) and run.t < run.t_max:
+        run.ended_early, run.done = _STOPPED, True
+    elif whole and run.t < run.t_max and not _is_inert(run, bodies):
         run.ended_early = _early_ending(run, bodies)
         run.done = run.ended_early > 0
     else:
@@ -156,7 +164,8 @@ def _finish(run: Record, bodies: np.ndarray, home: int) -> None:
             body.t_fate = run.t
             body.host = NONE if body.orbits == NONE else bodies[body.orbits].column
             ejections.clear_candidate(body)
-    if run.t < run.t_max and _is_keplerian(run, bodies):
+    run.keplerian = run.t < run.t_max and not run.ended_early and _is_keplerian(run, bodies)
+    if run.keplerian:
         run.overlapped |= not run.collisions and _falls_in(run, bodies)
     if run.n_encounters == 0:
         run.e_max = run.e_peak

@@ -7,8 +7,14 @@ import numpy as np
 from ffpdask.dynamics.compiler.jit import Record, compiled
 from ffpdask.dynamics.fates import ejections
 from ffpdask.dynamics.mechanics.vectors import ZERO, combine, get, norm, put
-from ffpdask.dynamics.state.quantities import contact_distance, energy, has_small_masses, relative
-from ffpdask.dynamics.state.records import GIANT, NONE, PLANET, STAR
+from ffpdask.dynamics.state.quantities import (
+    contact_distance,
+    energy,
+    has_small_masses,
+    note_unstable,
+    relative,
+)
+from ffpdask.dynamics.state.records import GIANT, MERGER, NONE, PLANET, STAR
 from ffpdask.variables import Outcome
 
 _HIT_STAR, _HIT_GIANT = int(Outcome.HIT_STAR), int(Outcome.HIT_GIANT)
@@ -48,7 +54,7 @@ def merge(run: Record, bodies: np.ndarray, i: int, j: int) -> None:
     put(keeper.x, combine(1.0, get(keeper.x), lost.gm / keeper.gm, x))
     put(keeper.v, combine(1.0, get(keeper.v), lost.gm / keeper.gm, v))
     keeper.radius = math.pow(keeper.radius**3 + lost.radius**3, 1.0 / 3.0)
-    run.t_unstable = min(run.t_unstable, run.t)
+    note_unstable(run, run.t, MERGER)
 
 
 @compiled

@@ -8,6 +8,7 @@ from ffpdask.dynamics.compiler.jit import Record, compiled
 from ffpdask.dynamics.forces.gravity import tidal_potential
 from ffpdask.dynamics.mechanics import kepler
 from ffpdask.dynamics.mechanics.vectors import ZERO, Vector, combine, cross, dot, get, norm, put
+from ffpdask.dynamics.state.quantities import must_stop
 
 ATTEMPTS = (0.42, 0.5, 0.7, 1.0)
 """A skip is tried as a body passes these shares of its reach. The first is just beyond four times a
@@ -46,6 +47,8 @@ def skip_excursion(run: Record, bodies: np.ndarray) -> bool:
     approximation does not hold or would save no time.
     """
     if not (run.skip_excursions and run.n == 3 and run.h > 0.0 and run.t < run.t_max):
+        return False
+    if must_stop(run):
         return False
     far = 1 if norm(get(bodies[1].x)) > norm(get(bodies[2].x)) else 2
     star, other, body = bodies[0], bodies[3 - far], bodies[far]

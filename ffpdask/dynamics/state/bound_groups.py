@@ -13,6 +13,7 @@ import math
 import numpy as np
 
 from ffpdask.dynamics.compiler.jit import Record, compiled
+from ffpdask.dynamics.mechanics import kepler
 from ffpdask.dynamics.mechanics.vectors import Vector, combine, dot, get, norm, put, sub
 from ffpdask.dynamics.state.records import NONE
 
@@ -38,7 +39,8 @@ def between_nodes(bodies: np.ndarray, i: int, j: int) -> tuple[float, Vector, Ve
 def _tightness(bodies: np.ndarray, i: int, j: int, heavy: float, rooted: bool) -> float:
     """GM / r³ of two nodes, or 0 if they are not bound and ``i`` is not the root.
 
-    Two light nodes get a third of that, so that they pair up only inside their Hill radius.
+    Two light nodes get a third of that, so that they pair up only inside their Hill radius. If they
+    began about one host, their whole orbit must be inside it, or they are only passing.
     """
     gm, x, v = between_nodes(bodies, i, j)
     square = dot(x, x)
@@ -48,7 +50,12 @@ def _tightness(bodies: np.ndarray, i: int, j: int, heavy: float, rooted: bool) -
         spare = PARABOLIC * bodies[i if bodies[i].visitor else j].binding
     if not (dot(v, v) < 2.0 * (depth - spare) or (rooted and i == 0)):
         return 0.0
-    return depth / square if gm >= heavy else depth / (3.0 * square)
+    if gm >= heavy:
+        return depth / square
+    if bodies[i].host_initial == bodies[j].host_initial != NONE:
+        apocentre = 2.0 * kepler.semi_major_axis(gm, x, v) - kepler.pericentre(gm, x, v)
+        return gm / (3.0 * apocentre**3)
+    return depth / (3.0 * square)
 
 
 @compiled

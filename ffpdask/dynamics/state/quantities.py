@@ -17,7 +17,7 @@ from ffpdask.dynamics.mechanics.vectors import (
     scale,
     sub,
 )
-from ffpdask.dynamics.state.records import NONE
+from ffpdask.dynamics.state.records import ENCOUNTER, NONE
 
 
 @compiled
@@ -102,6 +102,30 @@ def hill_radius(bodies: np.ndarray, i: int, j: int) -> float:
         return 0.0
     cubes = (one.hill / one.a_initial) ** 3 + (other.hill / other.a_initial) ** 3
     return min(one.a_initial, other.a_initial) * math.pow(cubes, 1.0 / 3.0)
+
+
+@compiled
+def unstable_distance(run: Record, bodies: np.ndarray, i: int, j: int) -> float:
+    """The distance inside which two bodies make a run unstable; 0 if it is already."""
+    return run.stop_distance * hill_radius(bodies, i, j) if run.t_unstable == math.inf else 0.0
+
+
+@compiled
+def is_first_encounter(run: Record, bodies: np.ndarray, i: int, j: int, r: float) -> bool:
+    near = r < run.stop_distance * (bodies[i].hill + bodies[j].hill)  # which spares the root
+    return near and r < unstable_distance(run, bodies, i, j)
+
+
+@compiled
+def note_unstable(run: Record, t: float, event: int) -> None:
+    """Note an encounter, or a loss, which counts as one too."""
+    run.t_unstable, run.events = min(run.t_unstable, t), run.events | event | ENCOUNTER
+    run.check_due |= must_stop(run)
+
+
+@compiled
+def must_stop(run: Record) -> bool:
+    return run.events & run.stop_at != 0
 
 
 @compiled

@@ -10,9 +10,15 @@ import numpy as np
 
 from ffpdask.dynamics.compiler.jit import Record, inlined
 from ffpdask.dynamics.state import map_fields
+from ffpdask.variables import Outcome
 
 NONE = -1
 """No slot, or no column."""
+
+LEFT = Outcome.EJECTED, Outcome.PASSED, Outcome.EXCHANGED
+
+ENCOUNTER, EJECTION, MERGER = 1, 2, 4
+"""A bit for each kind of event that can stop a run."""
 
 RUN = np.dtype(
     [
@@ -21,7 +27,10 @@ RUN = np.dtype(
         ("first", "i8"),
         ("size", "i8"),
         # Settings
-        ("t_max", "f8"),
+        ("t_limit", "f8"),  # the study's t_max, in years
+        ("t_max", "f8"),  # the same, or the time of the next snapshot if that is sooner
+        ("stop_at", "i8"),
+        ("stop_distance", "f8"),
         ("accuracy", "f8"),
         ("r_eject", "f8"),  # 0 for each body's own reach
         ("collisions", "?"),
@@ -41,6 +50,8 @@ RUN = np.dtype(
         ("n_massive", "i8"),
         ("steps", "i8"),
         ("method", "i8"),
+        ("events", "i8"),  # the kinds that it has had
+        ("n_snapshots", "i8"),
         # Clocks
         ("deadline", "f8"),  # the earliest end of a window, or t_max when landing
         ("last_check", "f8"),
@@ -65,6 +76,8 @@ RUN = np.dtype(
         ("failure", "i8"),
         ("overlapped", "?"),
         ("ended_early", "i8"),
+        ("keplerian", "?"),  # it ended since only Kepler orbits were left
+        ("t_orbit", "f8"),
         ("t_unstable", "f8"),
         ("energy_error", "f8"),
         ("planet_error", "f8"),
@@ -93,6 +106,7 @@ RUN = np.dtype(
 BODY = np.dtype(
     [
         ("column", "i8"),
+        ("first_slot", "i8"),
         ("role", "i8"),  # in the paper's pair
         ("gm", "f8"),
         ("native_gm", "f8"),  # the part that came with no visitor

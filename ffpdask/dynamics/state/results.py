@@ -3,56 +3,13 @@
 import numpy as np
 
 from ffpdask.constants import KM_S, M_JUPITER, G
-from ffpdask.dynamics.state.records import NONE
-from ffpdask.variables import FIRST_BODY, VARIABLES, EarlyEnding, Outcome, Roster, blank_results
+from ffpdask.dynamics.state.final_state import final_state
+from ffpdask.dynamics.state.orbits import lend_the_stars_orbit, orbits
+from ffpdask.dynamics.state.records import LEFT, NONE
+from ffpdask.variables import FIRST_BODY, VARIABLES, EarlyEnding, Outcome, Roster, stored_variables
 
-MOST_REFLEX = 0.025
-"""Heliocentric elements are given while the host's reflex motion can change a and e by under twice
-this. Beyond, they would describe that motion, and the Jacobi elements stand in."""
-
-_ORBIT = ["a_final", "e_final", "inc_final", "node_final"]
+_ORBIT = ["a", "e", "inc", "node", "omega"]
 _OF_THE_PAIR = ("r_min_star", "r_min_giant", "tisserand", "e_max", "n_encounters")
-
-
-def elements(gm: np.ndarray, x: np.ndarray, v: np.ndarray) -> dict[str, np.ndarray]:
-    """``a``, ``e``, ``q``, and ``inc`` and ``node`` in degrees, of two-body orbits."""
-    with np.errstate(all="ignore"):
-        r, spin = np.linalg.norm(x, axis=-1), np.cross(x, v)
-        e = np.linalg.norm(np.cross(v, spin) / gm[..., None] - x / r[..., None], axis=-1)
-        east, north, up = np.moveaxis(spin, -1, 0).copy()
-        return {
-            "a": 1 / (2 / r - (v * v).sum(axis=-1) / gm),
-            "e": e,
-            "q": (spin * spin).sum(axis=-1) / (gm * (1 + e)),
-            "inc": np.degrees(np.arctan2(np.sqrt(east * east + north * north), up)),
-            "node": np.degrees(np.arctan2(east, 0.0 - north)) % 360,
-        }
-
-
-def orbits(runs: np.ndarray, bodies: np.ndarray, host: np.ndarray) -> dict[str, np.ndarray]:
-    """Each body's `elements` about its host, whose column is given; NaN if it has none."""
-    part = np.repeat(np.arange(len(runs)), runs["size"])
-    gm, x, v = bodies["orbit_gm"], bodies["orbit_x"], bodies["orbit_v"]
-    if not runs["jacobi"].all():
-        width = int(bodies["column"].max()) + 1
-        key = part * width + bodies["column"]
-        order = np.argsort(key)
-        centre = bodies[order[np.searchsorted(key, part * width + host.clip(0), sorter=order)]]
-        own_v = bodies["v"] - centre["v"]
-        plain = _reflex_is_small(gm, x, v, own_v)
-        gm = np.where(plain, bodies["gm"] + centre["gm"], gm)
-        x, v = (
-            np.where(plain[:, None], *pair) for pair in ((bodies["x"] - centre["x"], x), (own_v, v))
-        )
-    return {k: np.where(host == NONE, np.nan, each) for k, each in elements(gm, x, v).items()}
-
-
-def _reflex_is_small(gm: np.ndarray, x: np.ndarray, v: np.ndarray, own_v: np.ndarray) -> np.ndarray:
-    """Whether an orbit about the host alone says much the same as that about the barycentre."""
-    speed2, reflex = (v * v).sum(axis=-1), np.linalg.norm(own_v - v, axis=-1)
-    with np.errstate(all="ignore"):
-        binding = 2 * gm / np.linalg.norm(x, axis=-1) - speed2
-        return reflex * np.sqrt(speed2) < MOST_REFLEX * np.minimum(binding, speed2)
 
 
 def on_columns(
@@ -70,7 +27,7 @@ def on_columns(
 def _each_body(runs: np.ndarray, bodies: np.ndarray, width: int) -> dict[str, np.ndarray]:
     fate = bodies["fate"]
     merged = np.isin(fate, (Outcome.HIT_STAR, Outcome.HIT_GIANT, Outcome.HIT_PLANET))
-    left = np.isin(fate, (Outcome.EJECTED, Outcome.PASSED, Outcome.EXCHANGED))
+    left = np.isin(fate, LEFT)
     unfollowed = np.repeat(runs["ended_early"] == EarlyEnding.CONFINED, runs["size"])
     orbit = orbits(runs, bodies, np.where(merged | unfollowed, NONE, bodies["host"]))
     values = {
@@ -82,15 +39,28 @@ def _each_body(runs: np.ndarray, bodies: np.ndarray, width: int) -> dict[str, np
         "host": bodies["host"],
         "host_initial": bodies["host_initial"],
         "unconfirmed": left & ~bodies["confirmed"],
-        **{f"{name}_final": orbit[name] for name in ("a", "e", "inc", "node")},
     }
     each = {
         name: on_columns(runs, bodies, column, width, VARIABLES[f"body_{name}"].fill)
         for name, column in values.items()
     }
+    each |= {name: on_columns(runs, bodies, orbit[name], width, np.nan) for name in _ORBIT}
     each["outcome"][each["outcome"] == Outcome.PENDING] = Outcome.ABSENT
     each["heading"] = on_columns(runs, bodies, bodies["heading"], width, np.nan)
     return each
+
+
+def _recorded(
+    runs: np.ndarray, bodies: np.ndarray, width: int, t_end: np.ndarray
+) -> dict[str, np.ndarray]:
+    """What only a ``body`` axis holds."""
+    state = final_state(runs, bodies, t_end[runs["owner"]]) * np.array([[1.0], [KM_S]])
+    values = {
+        f"{v}{k}_final": state[:, i, j]
+        for i, v in enumerate(("", "v"))
+        for j, k in enumerate("xyz")
+    }
+    return {name: on_columns(runs, bodies, each, width, np.nan) for name, each in values.items()}
 
 
 def _first_ejection(each: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
@@ -142,26 +112,13 @@ def _pair(
     )
     _, giant, planet = columns
     for name in _ORBIT:
-        values[f"{name}_giant"] = each[name][:, giant]
-        values[f"{name}_planet"] = each[name][:, planet]
+        values[f"{name}_final_giant"] = each[name][:, giant]
+        values[f"{name}_final_planet"] = each[name][:, planet]
     return values
 
 
-def lend_the_stars_orbit(each: dict[str, np.ndarray], orbit: list[str], where: np.ndarray) -> None:
-    """Where the star is not listed but orbits a heavier body, show that orbit on that body."""
-    rows = np.flatnonzero(where)
-    heavier = each["host"][rows, 0].astype(int)
-    alone = ~(each["host"][rows, heavier] >= 0)
-    rows, heavier = rows[alone], heavier[alone]
-    for name in orbit:
-        each[name][rows, heavier] = each[name][rows, 0]
-    each["host"][rows, heavier] = 0
-
-
 def read(runs: np.ndarray, bodies: np.ndarray, roster: Roster) -> dict[str, np.ndarray]:
-    """The results of runs whose records are all finished."""
-    if not len(runs):
-        return blank_results(0, roster)
+    """The results of runs whose records are all finished, but for their snapshots."""
     starts = np.flatnonzero(np.diff(runs["owner"], prepend=-1))
 
     def over_parts(how: np.ufunc, name: str) -> np.ndarray:
@@ -173,7 +130,7 @@ def read(runs: np.ndarray, bodies: np.ndarray, roster: Roster) -> dict[str, np.n
         for name in ("energy_error", "planet_error", "ended_early", "failure", "overlapped")
     }
     values["t_end"], values["steps"] = over_parts(np.maximum, "t"), over_parts(np.add, "steps")
-    values["method"] = over_parts(np.maximum, "method")
+    values["method"], values["t_orbit"] = over_parts(np.maximum, "method"), runs["t_orbit"][starts]
     first_trouble = over_parts(np.minimum, "t_unstable")
     values["t_unstable"] = np.where(np.isfinite(first_trouble), first_trouble, np.nan)
     values["outcome"] = _outcome(each, values["failure"] > 0)
@@ -188,6 +145,8 @@ def read(runs: np.ndarray, bodies: np.ndarray, roster: Roster) -> dict[str, np.n
         lend_the_stars_orbit(each, _ORBIT, stays[:, 0] & (each["host"][:, 0] != NONE))
     if roster.pair:
         values |= _pair(runs, each, roster.pair)
+    each |= {f"{name}_final": each.pop(name) for name in _ORBIT}
+    if roster.per_body:
+        each |= _recorded(runs, bodies, roster.n_bodies, values["t_end"])
     values |= {f"body_{name}": column[:, roster.columns] for name, column in each.items()}
-    blank = blank_results(0, roster)
-    return {name: values[name].astype(column.dtype) for name, column in blank.items()}
+    return {v.name: values[v.name] for v in stored_variables(roster) if v.name in values}

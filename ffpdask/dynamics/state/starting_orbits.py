@@ -8,8 +8,8 @@ from ffpdask.constants import G
 from ffpdask.dynamics.compiler.jit import kernel
 from ffpdask.dynamics.mechanics.vectors import get, put
 from ffpdask.dynamics.state.bound_groups import find_groups
+from ffpdask.dynamics.state.orbits import elements
 from ffpdask.dynamics.state.records import BODY, NONE, RUN
-from ffpdask.dynamics.state.results import elements
 
 _ORBIT = np.dtype([("host", "i8"), ("gm", "f8"), ("x", "f8", (3,)), ("v", "f8", (3,))])
 

@@ -14,9 +14,9 @@ from ffpdask.dynamics.mechanics.vectors import ZERO, get, norm, put
 from ffpdask.dynamics.state.quantities import (
     awaits_first_encounter,
     contact_distance,
-    hill_radius,
     planet_gm,
     relative,
+    unstable_distance,
     watches_contacts,
 )
 
@@ -133,8 +133,8 @@ def load(run: Record, bodies: np.ndarray, block: LaneGroup, lane: int) -> None:
             pair = pair_at(block, i, j)
             pair.touch[lane] = contact_distance(bodies, i, j) if watching and j < run.n else 0.0
             pair.near[lane], pair.turn[lane] = GRAZING * pair.touch[lane], 0.0
-            if run.t_unstable == math.inf and j < run.n and i < run.n_massive:
-                pair.near[lane] = max(pair.near[lane], hill_radius(bodies, i, j))
+            if j < run.n and i < run.n_massive:
+                pair.near[lane] = max(pair.near[lane], unstable_distance(run, bodies, i, j))
     head.wake_at[lane], head.next_check[lane] = min(run.deadline, run.t_max), run.next_check
 
 

@@ -37,7 +37,7 @@ def _fastest_rate(run: Record, bodies: np.ndarray, node: np.ndarray, centres: np
         x, v = between(node, centre.heavy, centre.light)
         over_a = max(2.0 / norm(x) - dot(v, v) / centre.gm, 0.25 / norm(x))
         rate = max(rate, math.sqrt(centre.gm * over_a**3))
-    return rate or 1.0 / run.t_max
+    return rate or 1.0 / run.t_limit
 
 
 @compiled
@@ -90,7 +90,8 @@ def prepare(run: Record, bodies: np.ndarray, path: Path, space: Workspace) -> No
         source = space.sources[i]
         source.gm, source.radius = bodies[i].gm, bodies[i].radius
         source.extent2, source.moment = math.inf, 0.0
-        source.near = 2.0 * bodies[i].hill if run.t_unstable > space.head.origin else 0.0
+        near = 2.0 * run.stop_distance * bodies[i].hill
+        source.near = near if run.t_unstable > space.head.origin else 0.0
     for centre in space.centres[run.n_massive :]:
         _note_orbit(path, space, centre)
     for block in range(SHARED_BLOCKS):

@@ -24,8 +24,8 @@ from ffpdask.dynamics.mechanics.vectors import ZERO, get, put, sub
 from ffpdask.dynamics.state.quantities import (
     awaits_first_encounter,
     contact_distance,
-    hill_radius,
     planet_gm,
+    unstable_distance,
     watches_contacts,
 )
 from ffpdask.dynamics.state.records import NONE
@@ -60,8 +60,8 @@ def _load_pairs(
             near = 0.0
             if real and watches_contacts(run):
                 near = GRAZING * contact_distance(bodies, slots[0], slots[1])
-            if real and run.t_unstable == math.inf:
-                near = max(near, hill_radius(bodies, slots[0], slots[1]))
+            if real:
+                near = max(near, unstable_distance(run, bodies, slots[0], slots[1]))
             pair.near[lane] = near
 
 
