@@ -7,7 +7,7 @@ Multiply-adds are fused by rule, so every lane rounds alike.
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from types import FunctionType
 from typing import Any
 
@@ -251,6 +251,13 @@ def until(builder: Any) -> Iterator[Callable[[Any], None]]:
     builder.position_at_end(after)
 
 
+def when_any(mask: Mask) -> AbstractContextManager[None]:
+    """Emit code that is skipped if no lane needs it. It must leave the other lanes as they are."""
+    held = mask.builder.icmp_unsigned("!=", mask.bits(), _INDEX(0))
+    branch: AbstractContextManager[None] = mask.builder.if_then(held)
+    return branch
+
+
 class Accumulator:
     """A value that outlasts the turns of an emitted loop."""
 
@@ -326,6 +333,11 @@ class Fields:
         offset = self.builder.mul(_index(index), _INDEX(self.dtype.itemsize))
         pointer = self.builder.gep(self.pointer, [offset], inbounds=True)
         return Fields(self.builder, pointer, self.dtype)
+
+    def shifted(self, packs: Index) -> "Fields":
+        """The record so many packs on, in which a field's name reaches a later field."""
+        offset = self.builder.mul(_index(packs), _INDEX(8 * LANES))
+        return Fields(self.builder, self.builder.gep(self.pointer, [offset]), self.dtype)
 
     def _address(self, name: str, axis: int = 0, kind: Any = _PACK) -> Any:
         offset = self.dtype.fields[name][1] + 8 * LANES * axis

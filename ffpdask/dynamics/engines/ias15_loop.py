@@ -16,8 +16,10 @@ from ffpdask.dynamics.events.interpolation import (
     turn_in_step,
     turning_point,
 )
+from ffpdask.dynamics.events.unbinding import note_bindings
 from ffpdask.dynamics.fates import endings, mergers
 from ffpdask.dynamics.mechanics.vectors import cross, get, norm, put
+from ffpdask.dynamics.state.distances import distance_to_beat, note_pass
 from ffpdask.dynamics.state.quantities import (
     awaits_first_encounter,
     contact_distance,
@@ -34,6 +36,9 @@ MOST_IDLE_STEPS = 100_000
 
 CHECK_EVERY = 128
 """Steps between applications of the rules, unless a body goes beyond its reach."""
+
+NEAR = 1.1
+"""A step ends within this factor of a least distance that it held."""
 
 _ROUNDING = 2.0**-53
 
@@ -149,6 +154,7 @@ def _watch(
                 if when < earliest and run.collisions:
                     earliest, first, second = when, i, j
     if first == NONE:
+        _record(run, bodies, before, ends)
         if run.planet != NONE:
             _watch_pair(run, bodies, before, ends)
         return
@@ -158,6 +164,18 @@ def _watch(
     mergers.merge(run, bodies, first, second)
     run.t = now if run.n > 3 else run.t
     mergers.continue_without_ended(run, bodies, energy_before)
+
+
+@compiled
+def _record(run: Record, bodies: np.ndarray, before: np.ndarray, ends: Record) -> None:
+    note_bindings(run, bodies, run.n, run.t)
+    for j in range(1, run.n if run.recording else 0):
+        for i in range(min(j, run.n_massive)):
+            if turn_in_step(bodies, before, i, j) < 0:
+                notable = max(distance_to_beat(bodies, i, j), bodies[i].hill + bodies[j].hill)
+                if norm(relative(bodies, i, j)[0]) < NEAR * notable:
+                    fit_pair(run, bodies, before, ends, i, j)
+                    note_pass(bodies, i, j, norm(state_at(ends, turning_point(ends))[0]))
 
 
 @compiled

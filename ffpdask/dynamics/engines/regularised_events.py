@@ -8,7 +8,9 @@ from ffpdask.dynamics.compiler.jit import Record, compiled
 from ffpdask.dynamics.engines import choice
 from ffpdask.dynamics.events import closest_approaches
 from ffpdask.dynamics.events.collisions import end_step_at_contact
+from ffpdask.dynamics.events.regularised_approaches import note_passes
 from ffpdask.dynamics.events.root_finding import CLOCK, Event, SearchSpace, shorten_step
+from ffpdask.dynamics.events.unbinding import note_bindings
 from ffpdask.dynamics.fates import endings, mergers
 from ffpdask.dynamics.integrators.excursions import skip_excursion
 from ffpdask.dynamics.integrators.lanes import LaneGroup
@@ -65,12 +67,27 @@ def handle_events(
             ):
                 first, second = i, j
     closest_approaches.save_passes(run, bodies, saved, block, lane, search)
+    if first == NONE:
+        note_passes(run, bodies, block, lane, search)
+        note_bindings(run, bodies, run.n, run.t)
     if first != NONE:
         # Now, while the masses are those that the steps were saved with.
         closest_approaches.search_saved_steps(run, bodies, saved, search)
         before = energy(run, bodies)
         mergers.merge(run, bodies, first, second)
         mergers.continue_without_ended(run, bodies, before)
+
+
+@compiled
+def record_step(
+    run: Record, bodies: np.ndarray, block: LaneGroup, lane: int, search: SearchSpace
+) -> None:
+    """Note what the last step held in a lane that it did not flag, if the step was accepted."""
+    if block.head.steps[lane] > run.steps:
+        run.steps += 1
+        read_state(run.n, block, lane, False, bodies)
+        note_passes(run, bodies, block, lane, search)
+        note_bindings(run, bodies, run.n, block.head.t[lane])
 
 
 @compiled

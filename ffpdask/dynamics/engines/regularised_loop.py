@@ -5,7 +5,7 @@ import numpy as np
 from ffpdask.dynamics.compiler.jit import call, kernel
 from ffpdask.dynamics.compiler.processor import LANES
 from ffpdask.dynamics.compiler.simd import aligned
-from ffpdask.dynamics.engines.regularised_events import check_fates, handle_events
+from ffpdask.dynamics.engines.regularised_events import check_fates, handle_events, record_step
 from ffpdask.dynamics.events import closest_approaches
 from ffpdask.dynamics.events.root_finding import SearchSpace
 from ffpdask.dynamics.integrators.lanes import LaneGroup
@@ -85,6 +85,7 @@ def _drive(
         each.head.bodies, each.head.pairs = each.bodies.ctypes.data, each.pairs.ctypes.data
     search = SearchSpace(probes, states[:n], states[n:])
     live, taken, busy = len(queue), 0, 0
+    recording = records[queue[0]].recording
     flags = (1 << LANES) - 1  # at first every lane wants a run
     while True:
         for lane in range(LANES if flags else 0):
@@ -114,6 +115,10 @@ def _drive(
             break
         rounds -= 1
         flags = call(step, block.head) & busy
+        for lane in range(LANES if recording else 0):
+            if busy & ~flags & (1 << lane):
+                run = records[occupant[lane]]
+                record_step(run, bodies_of(run, every_body), block, lane, search)
     for lane in range(LANES):
         if busy & (1 << lane):
             run = records[occupant[lane]]

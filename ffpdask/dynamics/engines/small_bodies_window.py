@@ -8,7 +8,9 @@ import numpy as np
 from ffpdask.dynamics.compiler.jit import Record, call, compiled
 from ffpdask.dynamics.compiler.processor import LANES
 from ffpdask.dynamics.events.collisions import end_step_at_contact
+from ffpdask.dynamics.events.regularised_approaches import note_passes
 from ffpdask.dynamics.events.root_finding import SearchSpace
+from ffpdask.dynamics.events.unbinding import note_binding_of_small, note_bindings
 from ffpdask.dynamics.integrators.lanes import LaneGroup, from_lane, to_lane
 from ffpdask.dynamics.integrators.regularised import loading as regularised
 from ffpdask.dynamics.integrators.small_bodies import blocks, loading, reactions
@@ -163,6 +165,9 @@ def trace_large_bodies(
         regularised.unload(own, bodies, block, LAST, False)
         own.h = onward
         first, second = _watch_pairs(run, large, bodies, flags >> LAST != 0)
+        if first == NONE:
+            note_passes(own, bodies, block, LAST, search)
+            note_bindings(own, bodies, own.n, run.t + own.t)
         for lane in range(LANES):
             regularised.read_state(own.n, block, lane, False, search.found)
             _add_node(path, space, bodies, search.found, block.head.t[lane])
@@ -296,6 +301,12 @@ def _attend(
     if pack.t[lane] < head.end and pack.review[lane] <= 0.0:
         row = space.rows[blocks.block_of(space, pack, lane), LAST_KICK]
         changed = loading.review_host(space.centres, row, pack, lane)
+    speed, gm = norm(from_lane(pack.v, lane)), pack.host_gm[lane]
+    sign = 1.0 if speed * speed * norm(from_lane(pack.x, lane)) < 2.0 * gm else -1.0
+    if changed or sign != pack.sign[lane]:
+        pack.sign[lane] = sign
+        row = space.rows[blocks.block_of(space, pack, lane), LAST_KICK]
+        note_binding_of_small(run, bodies, space, row, pack, lane)
     if pack.t[lane] < head.end and pack.allowed[lane] < head.least_step:
         changed |= _turn_about(pack, lane)
     return changed

@@ -7,6 +7,7 @@ import numpy as np
 from ffpdask.constants import G
 from ffpdask.dynamics.compiler.jit import Record, compiled, kernel
 from ffpdask.dynamics.events import giant_and_planet
+from ffpdask.dynamics.events.unbinding import note_bindings
 from ffpdask.dynamics.fates import mergers
 from ffpdask.dynamics.fates.ejections import EJECTION_RADIUS
 from ffpdask.dynamics.fates.mergers import remove_ended
@@ -14,6 +15,7 @@ from ffpdask.dynamics.interface import MAX_MASSIVE, MAX_SMALL, EngineSettings, S
 from ffpdask.dynamics.mechanics import kepler
 from ffpdask.dynamics.mechanics.vectors import get, norm, put
 from ffpdask.dynamics.state.bound_groups import between_nodes, find_groups, staying
+from ffpdask.dynamics.state.distances import note_present_distances
 from ffpdask.dynamics.state.quantities import energy, is_whole
 from ffpdask.dynamics.state.records import (
     BODY,
@@ -63,6 +65,7 @@ def new_records(
         runs[name] = getattr(settings, name)
     runs["r_eject"] = settings.r_eject or 0.0
     runs["stop_at"] = _STOPS[settings.stop_at] if settings.stop_at else 0
+    runs["recording"] = settings.roster.per_body
     runs["jacobi"] = settings.elements == "jacobi"
 
     row = np.repeat(owner, size)
@@ -80,9 +83,10 @@ def new_records(
     primary = np.where(systems.visitor, 0.0, np.nan_to_num(systems.mass)).max(axis=1, initial=0)
     bodies["star"] = is_star(systems.mass[row, column], primary[row]) | (bodies["role"] == STAR)
     bodies["binding"] = np.inf if arriving else 0.0  # which decides what a visitor can pair with
-    for name in ("t_fate", "v_inf", "v_kick", "heading"):
+    for name in ("t_fate", "v_inf", "v_kick", "heading", "t_unbound"):
         bodies[name] = np.nan
     bodies["confirm_at"], bodies["host"] = np.inf, NONE
+    bodies["q_min"], bodies["r_min"], bodies["scatterer"] = np.inf, np.inf, NONE
     periods = np.full((len(runs), 3), np.inf)
     _open(runs, bodies, periods)
     periods = np.minimum.reduceat(periods, np.flatnonzero(np.diff(owner, prepend=-1)))
@@ -126,6 +130,8 @@ def _open(runs: np.ndarray, every_body: np.ndarray, periods: np.ndarray) -> None
         _set_scales(run, bodies)
         if is_whole(run):
             giant_and_planet.note_start(run, bodies)
+        note_present_distances(run, bodies, run.n)
+        note_bindings(run, bodies, run.n, 0.0)
         mergers.continue_without_ended(run, bodies, run.energy)
         # Binaries and flybys can have a total energy near zero.
         run.energy_scale = max(run.energy_scale, abs(run.energy), 1e-300)

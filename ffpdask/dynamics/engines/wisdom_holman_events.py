@@ -8,6 +8,7 @@ from ffpdask.dynamics.compiler.jit import Record, compiled
 from ffpdask.dynamics.engines import choice
 from ffpdask.dynamics.events import giant_and_planet
 from ffpdask.dynamics.events.collisions import collides_on_map
+from ffpdask.dynamics.events.unbinding import note_bindings_on_map
 from ffpdask.dynamics.fates import endings, mergers
 from ffpdask.dynamics.integrators.excursions import skip_excursion
 from ffpdask.dynamics.integrators.wisdom_holman import fixed_step, hierarchy
@@ -62,6 +63,7 @@ def restart(run: Record, bodies: np.ndarray, nodes: np.ndarray) -> None:
         state.star_radial = state.giant_radial = 0.0
     hierarchy.find_orbits(run, bodies)
     _set_reaches(run, bodies)
+    note_bindings_on_map(run, bodies)
     state.behind = state.owed = 0.0
 
 
@@ -92,7 +94,9 @@ def _handle_alarms(run: Record, bodies: np.ndarray, nodes: np.ndarray) -> None:
     if state.giant_closest < run.r_hill:
         giant_and_planet.note_encounter(run, bodies)
         run.t_closest, run.r_closest = run.t - state.giant_ago, state.giant_closest
-    if state.nearness > 1.0 and _handle_near_pairs(run, bodies):
+    if state.reopened > 0.0:
+        note_bindings_on_map(run, bodies)
+    if state.touching > 0.0 and _handle_near_pairs(run, bodies):
         return
     if state.rate > state.most_rate:
         fixed_step.outgrown(run)

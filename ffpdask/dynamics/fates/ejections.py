@@ -200,6 +200,11 @@ def release(run: Record, bodies: np.ndarray, home: int, leader: int) -> None:
             body.v_inf, body.v_kick = math.sqrt(2.0 * energy), head.v_kick
             body.confirmed = head.confirmed
             body.host = NONE if i == leader else bodies[body.orbits].column
+            if math.isnan(body.t_unbound):  # its own star, or its planet, goes with it
+                witness = bodies[home] if math.isnan(head.t_unbound) else head
+                body.t_unbound, body.scatterer = witness.t_unbound, witness.scatterer
+            if not body.t_unbound <= body.t_fate:
+                body.t_unbound = min(head.t_candidate, run.t) if head.confirmed else run.t
             if body.fate != _PASSED:
                 since = head.t_candidate if head.confirm_at < math.inf else run.t
                 note_unstable(run, since, EJECTION * (body.fate == _EJECTED))

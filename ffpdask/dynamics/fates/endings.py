@@ -12,6 +12,7 @@ from ffpdask.dynamics.fates.settling import has_settled
 from ffpdask.dynamics.mechanics import kepler
 from ffpdask.dynamics.mechanics.vectors import get, norm
 from ffpdask.dynamics.state.bound_groups import find_groups, join, name_groups, staying
+from ffpdask.dynamics.state.distances import note_distance, note_present_distances
 from ffpdask.dynamics.state.quantities import (
     contact_distance,
     energy,
@@ -167,6 +168,10 @@ def _finish(run: Record, bodies: np.ndarray, home: int) -> None:
     run.keplerian = run.t < run.t_max and not run.ended_early and _is_keplerian(run, bodies)
     if run.keplerian:
         run.overlapped |= not run.collisions and _falls_in(run, bodies)
+        for i in range(1, run.n):
+            x, v = relative(bodies, 0, i)
+            note_distance(bodies, 0, i, kepler.pericentre(bodies[0].gm + bodies[i].gm, x, v), 0)
+    note_present_distances(run, bodies, run.n)
     if run.n_encounters == 0:
         run.e_max = run.e_peak
     run.energy_error = abs(energy(run, bodies) - run.energy) / run.energy_scale

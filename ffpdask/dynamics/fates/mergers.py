@@ -7,6 +7,7 @@ import numpy as np
 from ffpdask.dynamics.compiler.jit import Record, compiled
 from ffpdask.dynamics.fates import ejections
 from ffpdask.dynamics.mechanics.vectors import ZERO, combine, get, norm, put
+from ffpdask.dynamics.state.distances import note_pass
 from ffpdask.dynamics.state.quantities import (
     contact_distance,
     energy,
@@ -32,6 +33,7 @@ def merge(run: Record, bodies: np.ndarray, i: int, j: int) -> None:
     if j < run.n_massive and bodies[j].gm > bodies[i].gm:
         i, j = j, i
     keeper, lost = bodies[i], bodies[j]
+    note_pass(bodies, i, j, contact_distance(bodies, i, j))
     if PLANET in (keeper.role, lost.role):
         if STAR in (keeper.role, lost.role):
             run.r_min_star = min(run.r_min_star, contact_distance(bodies, i, j))

@@ -8,6 +8,7 @@ from ffpdask.dynamics.compiler.jit import Record, compiled
 from ffpdask.dynamics.forces.gravity import tidal_potential
 from ffpdask.dynamics.mechanics import kepler
 from ffpdask.dynamics.mechanics.vectors import ZERO, Vector, combine, cross, dot, get, norm, put
+from ffpdask.dynamics.state.distances import note_distance
 from ffpdask.dynamics.state.quantities import must_stop
 
 ATTEMPTS = (0.42, 0.5, 0.7, 1.0)
@@ -115,6 +116,8 @@ def skip_excursion(run: Record, bodies: np.ndarray) -> bool:
     put(body.x_low, ZERO)
     run.t = run.t + dt if dt == away else run.t_max
     run.check_due = run.t >= run.t_max
+    if dt >= kepler.period(gm_pair, a_pair):
+        note_distance(bodies, 0, 3 - far, q_pair, 0)
     run.overlapped |= q_pair < star.radius + other.radius
     if min(run.star, run.planet) == 0 and max(run.star, run.planet) == 3 - far:
         run.r_min_star = min(run.r_min_star, q_pair)

@@ -8,8 +8,8 @@ IN_LANE = (
     " peak_rate error2"  # since the last review; since the start
     " heard"  # the first step whose alarms have not been dealt with
     " star_square star_radial giant_square giant_radial last_drift"  # the paper's pair, last seen
-    " drift_ahead rate strain plain_strain nearness farness"  # these, and the next, when it stopped
-    " giant_closest giant_ago"
+    " drift_ahead rate strain plain_strain touching"  # these, and the next, when it stopped
+    " farness reopened giant_closest giant_ago"
 )
 """The numbers that pass between a run's record and its lane. Rates are fourth powers, and strains
 are squares."""
@@ -50,4 +50,5 @@ BODY = [
     ("map_v", "f8", (3,)),
     ("map_power", "f8"),
     ("map_far", "f8"),  # an alarm: the size of the orbit at which the rules are due
+    ("map_sign", "f8"),  # another: 1 if the orbit was closed when last seen, -1 if open, or 0
 ]

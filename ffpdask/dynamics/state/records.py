@@ -38,6 +38,7 @@ RUN = np.dtype(
         ("skip_excursions", "?"),
         ("early_endings", "?"),
         ("end_settled", "?"),
+        ("recording", "?"),  # each body's least distances, and when it becomes unbound
         ("watched", "?"),  # by a replay, which wants to be stopped at every encounter
         # Where it stands
         ("done", "?"),
@@ -153,6 +154,11 @@ BODY = np.dtype(
         ("v_inf", "f8"),
         ("v_kick", "f8"),
         ("heading", "f8", (3,)),
+        ("t_unbound", "f8"),  # NaN while it is bound
+        ("scatterer", "i8"),  # a column
+        ("q_min", "f8"),
+        ("r_min", "f8"),
+        ("n_encounters", "i8"),
     ],
     align=True,
 )

@@ -60,7 +60,15 @@ def _recorded(
         for i, v in enumerate(("", "v"))
         for j, k in enumerate("xyz")
     }
-    return {name: on_columns(runs, bodies, each, width, np.nan) for name, each in values.items()}
+    lost = np.isin(bodies["fate"], (Outcome.EJECTED, Outcome.EXCHANGED))
+    values["t_unbound"] = np.where(lost, bodies["t_unbound"], np.nan)
+    values["scatterer"] = np.where(lost, bodies["scatterer"], NONE)
+    values["n_encounters"] = bodies["n_encounters"]
+    values |= {k: np.where(np.isfinite(bodies[k]), bodies[k], np.nan) for k in ("q_min", "r_min")}
+    return {
+        name: on_columns(runs, bodies, each, width, VARIABLES[f"body_{name}"].fill)
+        for name, each in values.items()
+    }
 
 
 def _first_ejection(each: dict[str, np.ndarray]) -> dict[str, np.ndarray]:

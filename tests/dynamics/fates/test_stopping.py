@@ -7,7 +7,8 @@ from ffpdask.variables import EarlyEnding, Outcome
 from tests.dynamics.ensembles import ENGINES, begin_with, finish
 from tests.dynamics.state.test_snapshots import BUSY, SUN, planets
 
-GIANTS = BUSY["giants"] | {"body": [SUN, planets(4, "9 Mjup", 1, 1.5) | {"r": "10 Rjup"}]}
+GIANTS = BUSY["giants"] | {"body": [SUN, planets(4, "9 Mjup", 1, 1.5) | {"r": "4 Rjup"}]}
+CALM_AT_FIRST = BUSY | {"giants": {"body": [SUN, planets(4, "2 Mjup", 1, 3)], "t_max": 600}}
 
 
 def both(changes, seeds, study):
@@ -17,7 +18,7 @@ def both(changes, seeds, study):
 @pytest.mark.parametrize("engine", ENGINES)
 @pytest.mark.parametrize("case", ["the paper's", "giants", "planetesimals"])
 def test_a_run_stops_at_its_first_encounter(case, engine):
-    study = BUSY[case] | {"engine": engine}
+    study = CALM_AT_FIRST[case] | {"engine": engine}
     plain, stopped = both({"stop_at": "encounter"}, 12 if engine == "fast" else 2, study)
     np.testing.assert_array_equal(stopped["t_unstable"], plain["t_unstable"])
     met = np.isfinite(plain["t_unstable"])

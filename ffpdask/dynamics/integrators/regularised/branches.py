@@ -4,7 +4,7 @@ from contextlib import AbstractContextManager
 
 from llvmlite import ir
 
-from ffpdask.dynamics.compiler.simd import Counter, Index, Mask
+from ffpdask.dynamics.compiler.simd import Counter, Index
 
 _INTEGER = ir.IntType(64)
 
@@ -25,11 +25,4 @@ def choose_below(counter: Counter, limit: Index, below: Index, otherwise: Index)
 def when_below(counter: Counter, limit: int) -> AbstractContextManager[None]:
     """Emit the body of the ``with`` so that it runs only if the counter is below the limit."""
     branch: AbstractContextManager[None] = counter.builder.if_then(_is_below(counter, limit))
-    return branch
-
-
-def when_any(mask: Mask) -> AbstractContextManager[None]:
-    """The same, if the mask holds in any lane. The body must leave the other lanes as they are."""
-    held = mask.builder.icmp_unsigned("!=", mask.bits(), _INTEGER(0))
-    branch: AbstractContextManager[None] = mask.builder.if_then(held)
     return branch

@@ -1,7 +1,6 @@
 """What each pair did during a step, and whether it set off an alarm."""
 
-from ffpdask.dynamics.compiler.simd import Fields, Mask, Pack, VectorAccumulator, dot
-from ffpdask.dynamics.integrators.regularised.branches import when_any
+from ffpdask.dynamics.compiler.simd import Fields, Mask, Pack, VectorAccumulator, dot, when_any
 from ffpdask.dynamics.integrators.regularised.layout import System
 from ffpdask.dynamics.integrators.regularised.step_control import Motion
 

@@ -40,7 +40,7 @@ class Row:
     """Each lane's own row of the large bodies' states, at one kick of its step."""
 
     def __init__(self, head: Fields, number: Counter, kick: Index) -> None:
-        self.head, self.builder = head, head.builder
+        self.head, self.builder, self.kick = head, head.builder, kick
         self.pack = pack = Fields.at(head.packs, PACK)[number]
         self.sources = Fields.at(head.sources, SOURCE)
         self.sightings = Fields.at(head.sightings, SIGHTING)[number * head.n]
@@ -65,7 +65,8 @@ def sight(row: Row) -> None:
     for i in loop(row.builder, 0, row.head.n):
         seen = row.sightings[i]
         seen.x = toward = minus(minus(row.of_body(X, i), host_x), x)
-        seen.inverse = dot(toward, toward)
+        seen.inverse = square = dot(toward, toward)
+        seen.shifted(row.kick).square0 = square
     row.pack.inverse = dot(x, x)
 
 

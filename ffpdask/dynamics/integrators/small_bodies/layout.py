@@ -52,12 +52,15 @@ HEAD = np.dtype(
     ]
 )
 
-SOURCE = np.dtype([(name, "f8") for name in ("gm", "radius", "near", "extent2", "moment", "rate2")])
+_OF_A_SOURCE = "gm radius near extent2 moment rate2 star column home a hill_share"
+SOURCE = np.dtype([(name, "f8") for name in _OF_A_SOURCE.split()])
 """A large body. Within ``near`` it raises an alarm. The orbit that it leads is no wider than the
-root of ``extent2``, has a quadrupole ``moment``, and turns at the root of ``rate2``."""
+root of ``extent2``, has a quadrupole ``moment``, and turns at the root of ``rate2``. Its Hill
+radius is ``hill_share`` of its first axis ``a``."""
 
-SIGHTING = record("inverse", "x v")
-"""A large body's place from a small one, and its velocity from the host."""
+SQUARES = [f"square{kick}" for kick in range(KICKS)]
+SIGHTING = record(" ".join(["inverse", *SQUARES]), "x v")
+"""A large body's place from a small one, its velocity from the host, and its r² at each kick."""
 
 _NUMBERS = (
     "gm radius tolerance"  # the error in energy that a step may make
@@ -68,6 +71,7 @@ _NUMBERS = (
     " allowed ceiling least needed"  # the longest step here and ever; the least and the sum so far
     " level review"  # the last step's power of two; steps until the host is chosen again
     " t_before error_before refused limit"  # to take a step back, and shorten the next
+    " home a q_min2 r_min2 passes sign"  # sign: 1 if it was last seen bound to its host, else -1
     " alarm attention"  # above 1 near a large body; 1 if the loop has anything to do for it
 )
 

@@ -78,6 +78,9 @@ def _load(run: Record, body: Record, space: Workspace, pack: Record, lane: int) 
     pack.error[lane], pack.worst[lane], pack.review[lane] = body.error, 0.0, REVIEW_EVERY
     pack.ceiling[lane], pack.least[lane] = body.h_quiet or math.inf, body.h_least or math.inf
     pack.needed[lane], pack.limit[lane] = body.steps_needed, math.inf
+    pack.home[lane], pack.a[lane], pack.passes[lane] = body.home, body.a_initial, 0.0
+    pack.q_min2[lane], pack.r_min2[lane] = body.q_min**2, body.r_min**2
+    pack.sign[lane] = 1.0 if math.isnan(body.t_unbound) else -1.0
 
 
 @compiled
@@ -125,6 +128,9 @@ def unload(run: Record, body: Record, space: Workspace, pack: Record, lane: int)
     put(body.v, add(v, from_lane(pack.v, lane)))
     body.host_members, body.error = space.centres[pack.host[lane]].members, pack.error[lane]
     body.h_least, body.steps_needed = pack.least[lane], pack.needed[lane]
+    body.q_min = min(body.q_min, math.sqrt(pack.q_min2[lane]))
+    body.r_min = min(body.r_min, math.sqrt(pack.r_min2[lane]))
+    body.n_encounters += int(pack.passes[lane])
     run.small_error = max(run.small_error, max(pack.worst[lane], abs(body.error)) / body.binding)
     if body.steps_needed >= WATCH:
         _review_step(body, run.t)

@@ -17,7 +17,7 @@ from ffpdask.dynamics.compiler.simd import (
     record,
 )
 from ffpdask.dynamics.integrators import kepler_drift
-from ffpdask.dynamics.integrators.small_bodies import kicks
+from ffpdask.dynamics.integrators.small_bodies import approaches, kicks
 from ffpdask.dynamics.integrators.small_bodies.kicks import Row
 from ffpdask.dynamics.integrators.small_bodies.layout import ABREAST, HEAD, PACK
 from ffpdask.dynamics.integrators.small_bodies.scheme import KICK_TIMES, KICK_WEIGHTS, LAST_KICK
@@ -121,6 +121,9 @@ def _close(packs: Packs) -> None:
 def _plan(packs: Packs) -> None:
     for pack, row, _ in packs.at(LAST_KICK):
         pack.allowed = longest_step(pack, row)
+    for _ in loop(packs.builder, 0, packs.head.moving):
+        for pack, row, _ in packs.at(LAST_KICK):
+            approaches.look(pack, row)
     for pack, _ in packs:
         choose_step(packs.head, pack)
 

@@ -180,4 +180,5 @@ def choose_step(head: Fields, pack: Fields) -> None:
     pack.block, pack.h = shared.choose(block, 0.0), 0.0
     usual = (t < spread_double(head.end)) & (abs(pack.energy) < float("inf")) & (pack.review > 0.0)
     usual &= (allowed >= spread_double(head.least_step)) & (pack.alarm < 1.0)
+    usual &= pack.sign * ((2.0 * pack.host_gm) * pack.inverse - dot(pack.v, pack.v)) >= 0.0
     pack.attention = usual.choose(pack.refused, 1.0)

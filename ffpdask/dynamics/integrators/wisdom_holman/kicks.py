@@ -32,8 +32,8 @@ def distance_squared(a: Vector, b: Vector) -> Pack:
     return total([a[0].constant(_TINY), *(part * part for part in minus(a, b))])
 
 
-def _weigh_pairs(lanes: Lanes, step2: Pack | float) -> Pack:
-    """Each pair's 1 / r³. Returns the greatest ratio of a pair's ``near`` to its distance."""
+def _weigh_pairs(lanes: Lanes, step2: Pack | float) -> None:
+    """Each pair's 1 / r³, and as ``nearness`` the greatest ratio of a pair's ``near`` to its r."""
     builder = lanes.builder
     for j in lanes.places():  # Short loops, so that the processor can overlap their turns.
         row, position = lanes.row(j), lanes.bodies[j].position
@@ -46,7 +46,7 @@ def _weigh_pairs(lanes: Lanes, step2: Pack | float) -> Pack:
         nearness.set((pair.near * pair.cube).at_least(nearness.get()))
         cube = inverse_cube(pair.square, pair.cube)
         pair.cube = cube + (pair.direct * sixth) * (cube * cube)
-    return nearness.get()
+    lanes.head.nearness = nearness.get()
 
 
 def _attract(lanes: Lanes) -> None:
@@ -62,13 +62,12 @@ def _attract(lanes: Lanes) -> None:
         body.acceleration = own.get()
 
 
-def _accelerate(lanes: Lanes, source: str, step2: Pack | float) -> Pack:
+def _accelerate(lanes: Lanes, source: str, step2: Pack | float) -> None:
     """Put each orbit's whole acceleration in ``pull``, with its position taken from ``source``."""
     coordinates.locate(lanes, position=source)
-    nearness = _weigh_pairs(lanes, step2)
+    _weigh_pairs(lanes, step2)
     _attract(lanes)
     coordinates.gather(lanes)
-    return nearness
 
 
 def _less_kepler(body: Fields, x: Vector, inverse: Pack) -> Vector:
@@ -92,7 +91,7 @@ def find_pulls(lanes: Lanes) -> Pack:
     """
     head = lanes.head
     step2 = head.behind * head.ahead
-    head.nearness = _accelerate(lanes, "x", step2)
+    _accelerate(lanes, "x", step2)
     worst, plain, rates = (Accumulator(lanes.builder) for _ in range(3))
     for body in lanes.orbits():
         inverse, square = body.inverse, body.r * body.r

@@ -13,6 +13,7 @@ from ffpdask.dynamics.integrators.lanes import (
     to_lane,
     unload_fields,
 )
+from ffpdask.dynamics.integrators.wisdom_holman.approaches import HILL_MARGIN, MARGIN
 from ffpdask.dynamics.integrators.wisdom_holman.hierarchy import (
     leading_slot,
     lighter_slot,
@@ -21,9 +22,11 @@ from ffpdask.dynamics.integrators.wisdom_holman.hierarchy import (
 )
 from ffpdask.dynamics.integrators.wisdom_holman.rates import FALL, PASSAGE
 from ffpdask.dynamics.mechanics.vectors import ZERO, get, put, sub
+from ffpdask.dynamics.state.distances import distance_to_beat, note_distance
 from ffpdask.dynamics.state.quantities import (
     awaits_first_encounter,
     contact_distance,
+    hill_radius,
     planet_gm,
     unstable_distance,
     watches_contacts,
@@ -35,6 +38,9 @@ DIRECT = 0.25
 
 GRAZING = 1.5
 """Two bodies merge once they are within this factor of contact, on an orbit that touches."""
+
+_ROUGHNESS, _ROUNDING = 1.001, 1.0 + 1e-12
+"""Room for the errors of a rough 1 / r, and of a squared root."""
 
 
 @compiled
@@ -62,7 +68,12 @@ def _load_pairs(
                 near = GRAZING * contact_distance(bodies, slots[0], slots[1])
             if real:
                 near = max(near, unstable_distance(run, bodies, slots[0], slots[1]))
-            pair.near[lane] = near
+            hill = hill_radius(bodies, slots[0], slots[1]) if real and run.recording else 0.0
+            pair.alarm[lane], pair.hill[lane] = near * near, hill
+            pair.notable[lane] = max(near, HILL_MARGIN * hill) ** 2
+            pair.contact[lane] = run.collisions * contact_distance(bodies, slots[0], slots[1])
+            orbiting = i == 0 and stop - place == 1 and slots == leaders
+            pair.orbiting[lane], pair.shrunk[lane] = orbiting, 1.0 if orbiting else MARGIN**-2
 
 
 @compiled
@@ -76,6 +87,7 @@ def _load_spare(block: LaneGroup, lane: int, place: int) -> None:
         pair = block.pairs[place * (place - 1) // 2 + i]
         pair.toward[lane] = pair.back[lane] = pair.direct[lane] = 0.0
         pair.passage[lane] = pair.fall[lane] = pair.near[lane] = 0.0
+        pair.notable[lane] = pair.alarm[lane] = pair.to_beat[lane] = pair.orbiting[lane] = 0.0
 
 
 @compiled
@@ -114,6 +126,31 @@ def load_hierarchy(run: Record, bodies: np.ndarray, block: LaneGroup, lane: int)
 
 
 @compiled
+def _load_records(run: Record, bodies: np.ndarray, block: LaneGroup, lane: int) -> None:
+    for j in range(1, run.n):
+        for i in range(j):
+            pair, one, other = (
+                block.pairs[j * (j - 1) // 2 + i],
+                bodies[i].map_slot,
+                bodies[j].map_slot,
+            )
+            to_beat = distance_to_beat(bodies, one, other) ** 2 if run.recording else 0.0
+            pair.to_beat[lane], pair.least[lane] = to_beat * _ROUNDING, math.inf
+            pair.passes[lane], pair.closing_at[lane] = 0.0, -2.0
+            watched = 0.0 if pair.orbiting[lane] else to_beat * MARGIN**2
+            pair.near[lane] = _ROUGHNESS * math.sqrt(max(watched, pair.notable[lane]))
+
+
+@compiled
+def _unload_records(run: Record, bodies: np.ndarray, block: LaneGroup, lane: int) -> None:
+    for j in range(1, run.n if run.recording else 0):
+        for i in range(j):
+            pair = block.pairs[j * (j - 1) // 2 + i]
+            least, passes = math.sqrt(pair.least[lane]), int(pair.passes[lane])
+            note_distance(bodies, bodies[i].map_slot, bodies[j].map_slot, least, passes)
+
+
+@compiled
 def load(run: Record, bodies: np.ndarray, block: LaneGroup, lane: int) -> None:
     """The state. `load_hierarchy` must be up to date."""
     head = block.head
@@ -123,6 +160,8 @@ def load(run: Record, bodies: np.ndarray, block: LaneGroup, lane: int) -> None:
         to_lane(body.v, lane, get(bodies[place].map_v) if real else ZERO)
         body.power[lane] = bodies[place].map_power if real else 0.0
         body.far[lane] = bodies[place].map_far if real else math.inf
+        body.sign[lane] = bodies[place].map_sign if real else 0.0
+    _load_records(run, bodies, block, lane)
     load_fields(run, head, lane)
     load_fields(run.map, head, lane)
     head.steps[lane], head.ahead[lane] = run.steps, run.h
@@ -138,6 +177,7 @@ def load(run: Record, bodies: np.ndarray, block: LaneGroup, lane: int) -> None:
 def unload(run: Record, bodies: np.ndarray, block: LaneGroup, lane: int) -> None:
     """Take a run out. Its lane must have been through the step since it was loaded."""
     head = block.head
+    _unload_records(run, bodies, block, lane)
     unload_fields(run, head, lane)
     unload_fields(run.map, head, lane)
     landed = run.step_to > 0.0 and head.steps[lane] > run.steps

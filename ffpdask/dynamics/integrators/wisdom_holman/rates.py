@@ -40,9 +40,11 @@ def _predict(body: Fields, later: Pack) -> None:
     body.later_v = [f_dot * p + g_dot * q for p, q in zip(x, v, strict=True)]
 
 
-def _orbit_rate(body: Fields, later_x: Vector) -> Pack:
+def _orbit_rate(body: Fields, later_x: Vector, reopened: Accumulator) -> Pack:
     radial, speed2, depth = dot(body.x, body.v), dot(body.v, body.v), body.gm * body.inverse
     beta, spin2 = depth + depth - speed2, (body.r * body.r) * speed2 - radial * radial
+    body.radial = radial
+    reopened.set((-body.sign * beta).at_least(reopened.get()))
     roundness = beta.at_least(0.0) * (spin2 * body.over_gm2)  # 1 - e²
     inverse = rough_inverse_root(dot(later_x, later_x))
     shape = 1.0 + ECCENTRIC - ECCENTRIC * roundness
@@ -65,12 +67,13 @@ def _pair_rates(lanes: Lanes) -> Pack:
 
 
 def find_rates(lanes: Lanes, later: Pack) -> tuple[Pack, Pack]:
-    """The orbits' rates and the encounters', at a time ``later``."""
-    orbits = Accumulator(lanes.builder)
+    """The orbits' rates and the encounters', at a time ``later``. Also notes each orbit's
+    ``radial``, and sets ``reopened`` where one has opened or closed."""
+    orbits, reopened = Accumulator(lanes.builder), Accumulator(lanes.builder)
 
     def of_orbits(x: str, v: str) -> None:
         for body in lanes.orbits():
-            orbits.add(_orbit_rate(body, getattr(body, x)))
+            orbits.add(_orbit_rate(body, getattr(body, x), reopened))
         coordinates.locate(lanes, position=x, velocity=v)
 
     with lanes.builder.if_else(lanes.any(later > 0.0)) as (ahead, now):
@@ -80,4 +83,5 @@ def find_rates(lanes: Lanes, later: Pack) -> tuple[Pack, Pack]:
             of_orbits("later_x", "later_v")
         with now:
             of_orbits("x", "v")
+    lanes.head.reopened = reopened.get()
     return orbits.get() * ORBIT**-4, _pair_rates(lanes)

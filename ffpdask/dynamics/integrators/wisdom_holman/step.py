@@ -27,6 +27,7 @@ from ffpdask.dynamics.compiler.simd import (
 )
 from ffpdask.dynamics.integrators import kepler_drift
 from ffpdask.dynamics.integrators.wisdom_holman import (
+    approaches,
     coordinates,
     kicks,
     paper_pair,
@@ -77,6 +78,7 @@ def prepare(lanes: Lanes) -> None:
         step = head.varying_rate.sqrt().inverse_root().at_most(MOST_GROWTH * head.ahead)
         head.next = varying.choose(step, head.ahead)
     head.drift_ahead = head.ahead + (lateness(head.ahead, head.next) - late)
+    approaches.look(lanes, unkicked(head))
 
 
 def take_step(lanes: Lanes) -> None:
@@ -134,8 +136,8 @@ def report(lanes: Lanes, starting: Mask) -> None:
 
 def alarms(lanes: Lanes) -> Mask:
     head = lanes.head
-    event = paper_pair.look(lanes, unkicked(head), corrector(head)) | (head.nearness > 1.0)
-    event |= (head.strain > head.most_strain) | (head.rate > head.most_rate)
+    event = paper_pair.look(lanes, unkicked(head), corrector(head)) | (head.touching > 0.0)
+    event |= (head.reopened > 0.0) | (head.strain > head.most_strain) | (head.rate > head.most_rate)
     sound = (head.rate < float("inf")) & (head.rate > 0.0)
     due = (head.steps >= head.next_check) | ~(sound & (head.t + head.drift_ahead < head.wake_at))
     return due | ((head.farness > 0.0) | event) & (head.steps >= head.heard)
