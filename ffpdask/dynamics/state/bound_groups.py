@@ -15,7 +15,8 @@ import numpy as np
 from ffpdask.dynamics.compiler.jit import Record, compiled
 from ffpdask.dynamics.mechanics import kepler
 from ffpdask.dynamics.mechanics.vectors import Vector, combine, dot, get, norm, put, sub
-from ffpdask.dynamics.state.records import NONE
+from ffpdask.dynamics.state.quantities import must_stop
+from ffpdask.dynamics.state.records import ENCOUNTER, NONE
 
 TWINS = 1.0 + 1e-9
 """Masses within this factor are equal, and the earlier body is the host."""
@@ -36,7 +37,9 @@ def between_nodes(bodies: np.ndarray, i: int, j: int) -> tuple[float, Vector, Ve
 
 
 @compiled
-def _tightness(bodies: np.ndarray, i: int, j: int, heavy: float, rooted: bool) -> float:
+def _tightness(
+    run: Record, bodies: np.ndarray, i: int, j: int, heavy: float, rooted: bool
+) -> float:
     """GM / r³ of two nodes, or 0 if they are not bound and ``i`` is not the root.
 
     Two light nodes get a third of that, so that they pair up only inside their Hill radius. If they
@@ -54,7 +57,8 @@ def _tightness(bodies: np.ndarray, i: int, j: int, heavy: float, rooted: bool) -
         return depth / square
     if bodies[i].host_initial == bodies[j].host_initial != NONE:
         apocentre = 2.0 * kepler.semi_major_axis(gm, x, v) - kepler.pericentre(gm, x, v)
-        return gm / (3.0 * apocentre**3)
+        just_met = run.stop_at == ENCOUNTER and must_stop(run)
+        return 0.0 if just_met else gm / (3.0 * apocentre**3)
     return depth / (3.0 * square)
 
 
@@ -115,7 +119,7 @@ def find_groups(run: Record, bodies: np.ndarray, rooted: bool) -> None:
         for j in range(run.n_massive):
             for i in range(j if bodies[j].orbits == NONE else 0):
                 if bodies[i].orbits == NONE:
-                    tightness = _tightness(bodies, i, j, heavy, rooted)
+                    tightness = _tightness(run, bodies, i, j, heavy, rooted)
                     if tightness > best:
                         best, first, second = tightness, i, j
         # Small bodies change no node yet, so each takes its turn without disturbing the others.
@@ -123,7 +127,7 @@ def find_groups(run: Record, bodies: np.ndarray, rooted: bool) -> None:
             own, host = best, NONE
             for i in range(run.n_massive if bodies[j].orbits == NONE else 0):
                 if bodies[i].orbits == NONE:
-                    tightness = _tightness(bodies, i, j, heavy, rooted)
+                    tightness = _tightness(run, bodies, i, j, heavy, rooted)
                     if tightness > own:
                         own, host = tightness, i
             if host != NONE:

@@ -52,7 +52,7 @@ HEAD = np.dtype(
     ]
 )
 
-_OF_A_SOURCE = "gm radius near extent2 moment rate2 star column home a hill_share"
+_OF_A_SOURCE = "gm radius near extent2 moment rate2 star column home a hill_share hill2"
 SOURCE = np.dtype([(name, "f8") for name in _OF_A_SOURCE.split()])
 """A large body. Within ``near`` it raises an alarm. The orbit that it leads is no wider than the
 root of ``extent2``, has a quadrupole ``moment``, and turns at the root of ``rate2``. Its Hill

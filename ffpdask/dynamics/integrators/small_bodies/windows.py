@@ -91,6 +91,7 @@ def prepare(run: Record, bodies: np.ndarray, path: Path, space: Workspace) -> No
         source.gm, source.radius = bodies[i].gm, bodies[i].radius
         source.extent2, source.moment = math.inf, 0.0
         source.star, source.column, source.home = bodies[i].star, bodies[i].column, bodies[i].home
+        source.hill2 = bodies[i].hill ** 2
         source.a, source.hill_share = bodies[i].a_initial, bodies[i].hill / bodies[i].a_initial
         near = 2.0 * run.stop_distance * bodies[i].hill
         source.near = near if run.t_unstable > space.head.origin else 0.0

@@ -33,20 +33,18 @@ def distance_squared(a: Vector, b: Vector) -> Pack:
 
 
 def _weigh_pairs(lanes: Lanes, step2: Pack | float) -> None:
-    """Each pair's 1 / r³, and as ``nearness`` the greatest ratio of a pair's ``near`` to its r."""
+    """Each pair's r² and 1 / r³."""
     builder = lanes.builder
     for j in lanes.places():  # Short loops, so that the processor can overlap their turns.
         row, position = lanes.row(j), lanes.bodies[j].position
         for i in loop(builder, 0, j):
             row[i].square = square = distance_squared(lanes.bodies[i].position, position)
             row[i].cube = rough_inverse_root(square)
-    nearness, sixth = Accumulator(builder), step2 * (1.0 / 6.0)
+    sixth = step2 * (1.0 / 6.0)
     for k in loop(builder, 0, lanes.head.n_pairs):
         pair = lanes.pairs[k]
-        nearness.set((pair.near * pair.cube).at_least(nearness.get()))
         cube = inverse_cube(pair.square, pair.cube)
         pair.cube = cube + (pair.direct * sixth) * (cube * cube)
-    lanes.head.nearness = nearness.get()
 
 
 def _attract(lanes: Lanes) -> None:
@@ -83,7 +81,7 @@ def find_pulls_displaced(lanes: Lanes, step2: Pack | float = 0.0) -> None:
 
 
 def find_pulls(lanes: Lanes) -> Pack:
-    """Fill in ``pull``, and the head's ``nearness`` and strains.
+    """Fill in ``pull``, and the head's strains.
 
     An orbit's plain strain is its pull over its Kepler acceleration. That counts for more where the
     orbit is deeper than its body's binding energy, as a comet's is at pericentre. Returns the sum

@@ -14,7 +14,7 @@ from ffpdask.dynamics.state.map_fields import IN_LANE
 
 HEAD = record(
     f"{IN_LANE} t steps ahead next"  # the step ahead is 0 in a lane that has not started
-    " varying_rate nearness sharpness t_max wake_at next_check turns"
+    " varying_rate sharpness wake_at next_check turns"
     " nested"  # 1 if the hierarchy has a branch of several bodies
     " r_hill a_giant over_planet_gm awaiting"  # the paper's pair; awaiting: its first encounter
     " r_min_star r_min_giant e_peak e_max tisserand"
@@ -26,7 +26,6 @@ LANE_BODY = record(
     "opens main_share branch_share"  # how positions follow from the orbits
     " over_gm2 kick_gm over_binding"  # kick_gm is 0 where the orbit is of two single bodies
     " power far sign"  # the pull's at the last kick; two alarms
-    " slack"  # how far the squared distance may fall below that at this kick
     " from_star from_giant"  # this orbit's weight in the planet's position, seen from each
     f" {kepler_drift.FIELDS}",
     "x v pull"  # the orbit, and the acceleration that is not in its Kepler motion
@@ -37,8 +36,8 @@ LANE_BODY = record(
 LANE_PAIR = record(
     "toward back"  # the two masses, or 0 where the pair does not interact by kicks
     " direct passage fall"  # direct: their sum, if no Kepler orbit holds much of their pull
-    " near notable alarm"  # it is looked at within these; the last two are squares
-    " shrunk orbiting to_beat"  # r² stays over shrunk r² - orbiting slack; the square of a record
+    " alarm notable to_beat"  # squares of ever wider distances; the last includes the records
+    " square_before bound"  # r² at the last kick, and the least that it can be near this one
     " contact hill least passes closing_at"  # the last: the latest step that it approached in
     " square cube"  # scratch
 )

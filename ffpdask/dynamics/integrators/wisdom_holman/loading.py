@@ -13,7 +13,7 @@ from ffpdask.dynamics.integrators.lanes import (
     to_lane,
     unload_fields,
 )
-from ffpdask.dynamics.integrators.wisdom_holman.approaches import HILL_MARGIN, MARGIN
+from ffpdask.dynamics.integrators.wisdom_holman.approaches import HILL_MARGIN
 from ffpdask.dynamics.integrators.wisdom_holman.hierarchy import (
     leading_slot,
     lighter_slot,
@@ -39,8 +39,8 @@ DIRECT = 0.25
 GRAZING = 1.5
 """Two bodies merge once they are within this factor of contact, on an orbit that touches."""
 
-_ROUGHNESS, _ROUNDING = 1.001, 1.0 + 1e-12
-"""Room for the errors of a rough 1 / r, and of a squared root."""
+_ROUNDING = 1.0 + 1e-12
+"""Room for the error of a squared root."""
 
 
 @compiled
@@ -72,8 +72,6 @@ def _load_pairs(
             pair.alarm[lane], pair.hill[lane] = near * near, hill
             pair.notable[lane] = max(near, HILL_MARGIN * hill) ** 2
             pair.contact[lane] = run.collisions * contact_distance(bodies, slots[0], slots[1])
-            orbiting = i == 0 and stop - place == 1 and slots == leaders
-            pair.orbiting[lane], pair.shrunk[lane] = orbiting, 1.0 if orbiting else MARGIN**-2
 
 
 @compiled
@@ -86,8 +84,8 @@ def _load_spare(block: LaneGroup, lane: int, place: int) -> None:
     for i in range(place):
         pair = block.pairs[place * (place - 1) // 2 + i]
         pair.toward[lane] = pair.back[lane] = pair.direct[lane] = 0.0
-        pair.passage[lane] = pair.fall[lane] = pair.near[lane] = 0.0
-        pair.notable[lane] = pair.alarm[lane] = pair.to_beat[lane] = pair.orbiting[lane] = 0.0
+        pair.passage[lane] = pair.fall[lane] = 0.0
+        pair.notable[lane] = pair.alarm[lane] = pair.to_beat[lane] = 0.0
 
 
 @compiled
@@ -135,10 +133,9 @@ def _load_records(run: Record, bodies: np.ndarray, block: LaneGroup, lane: int) 
                 bodies[j].map_slot,
             )
             to_beat = distance_to_beat(bodies, one, other) ** 2 if run.recording else 0.0
-            pair.to_beat[lane], pair.least[lane] = to_beat * _ROUNDING, math.inf
-            pair.passes[lane], pair.closing_at[lane] = 0.0, -2.0
-            watched = 0.0 if pair.orbiting[lane] else to_beat * MARGIN**2
-            pair.near[lane] = _ROUGHNESS * math.sqrt(max(watched, pair.notable[lane]))
+            pair.to_beat[lane] = max(to_beat * _ROUNDING, pair.notable[lane])
+            pair.least[lane], pair.passes[lane] = math.inf, 0.0
+            pair.square_before[lane], pair.closing_at[lane] = 0.0, -2.0
 
 
 @compiled

@@ -43,7 +43,6 @@ def _predict(body: Fields, later: Pack) -> None:
 def _orbit_rate(body: Fields, later_x: Vector, reopened: Accumulator) -> Pack:
     radial, speed2, depth = dot(body.x, body.v), dot(body.v, body.v), body.gm * body.inverse
     beta, spin2 = depth + depth - speed2, (body.r * body.r) * speed2 - radial * radial
-    body.radial = radial
     reopened.set((-body.sign * beta).at_least(reopened.get()))
     roundness = beta.at_least(0.0) * (spin2 * body.over_gm2)  # 1 - e²
     inverse = rough_inverse_root(dot(later_x, later_x))
@@ -67,8 +66,10 @@ def _pair_rates(lanes: Lanes) -> Pack:
 
 
 def find_rates(lanes: Lanes, later: Pack) -> tuple[Pack, Pack]:
-    """The orbits' rates and the encounters', at a time ``later``. Also notes each orbit's
-    ``radial``, and sets ``reopened`` where one has opened or closed."""
+    """The orbits' rates and the encounters', at a time ``later``.
+
+    The head's ``reopened`` is left positive where an orbit has opened or closed.
+    """
     orbits, reopened = Accumulator(lanes.builder), Accumulator(lanes.builder)
 
     def of_orbits(x: str, v: str) -> None:

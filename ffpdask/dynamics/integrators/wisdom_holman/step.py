@@ -155,6 +155,7 @@ def advance(head: Fields) -> Any:
         paper_pair.remember(lanes)
         take_step(lanes)
     report(lanes, new & ~alarm)
+    approaches.rest(lanes)
     return head.builder.and_(alarm.bits(), head.busy.value)
 
 
