@@ -118,6 +118,11 @@ def measures(word: str) -> str:
     return _UNITS.get(_key(word), ("",))[0]
 
 
+def is_orbits(unit: str) -> bool:
+    """Whether a unit is a spelling of "orbits", which only a study can turn into years."""
+    return bool(re.fullmatch(r"(inner(most)?)?(orbits?|periods?)|p(orb|in|1)?|torbit", _key(unit)))
+
+
 def logarithm_of(unit: str) -> str:
     """The unit inside ``dex(...)`` or ``log(...)``; "" if it is no logarithm."""
     found = re.fullmatch(r"(?i)\s*(?:dex|log(?:10)?)\s*\((.*)\)\s*", unit)
@@ -150,6 +155,8 @@ def _astropy_unit(unit: str) -> Any:
 
 
 def _factor(unit: str, target: str) -> float | None:
+    if target == "orbits":
+        return 1.0 if is_orbits(unit) else None
     own, wanted = _UNITS.get(_key(unit)), _UNITS.get(_key(target))
     if own and wanted:
         return own[1] / wanted[1] if own[0] == wanted[0] else None
@@ -189,8 +196,11 @@ def conversion(unit: str, target: str) -> float:
             "To place planets by Hill radii, write them as [[body]] tables with a spacing. Only a "
             "moon's a can be in its host's Hill radii."
         )
-    elif re.fullmatch(r"orbits?|periods?|p(orb|in|out|\d)?", _key(unit)):
-        remedy = "Multiply the number of orbits by their period, and give that in years."
+    elif is_orbits(unit) or re.fullmatch(r"p(out|\d)", _key(unit)):
+        remedy = (
+            "Multiply the number of orbits by their period, and give that in years. Only a "
+            "study's t_max and snapshots can be in orbits, which are its innermost planet's."
+        )
     elif wanted == "number":
         remedy = _REMEDIES.get((kind, wanted), "Check that this value belongs to this key.")
     else:

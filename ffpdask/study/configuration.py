@@ -47,6 +47,8 @@ class Configuration:
         The fields with arrays of their own, each with its key and column (-1 if it has none).
     settings
         The study's engine settings.
+    settings_text
+        `text_of` them, which is worked out once for the study.
     """
 
     parameter: str
@@ -61,6 +63,7 @@ class Configuration:
     listed: Mapping[str, tuple[str, int]]
     hierarchy: Hierarchy
     settings: EngineSettings
+    settings_text: str
 
     @property
     def given(self) -> dict[str, Value]:
@@ -140,7 +143,7 @@ class Configuration:
             name: (value._shape, value.support) if isinstance(value, Prior) else value
             for name, value in sorted(values.items())
         }
-        text = repr((self.settings, self.hierarchy, physics))
+        text = f"({self.settings_text}, {self.hierarchy!r}, {physics!r})"
         # Added apart, so that a study without small bodies has the key that it always had.
         text += "".join(f" {group.name}" for group in self.hierarchy.groups if group.small)
         return hashlib.sha256(text.encode()).hexdigest()[:32]
@@ -189,6 +192,19 @@ class Configuration:
     def systems(self, seeds: ArrayLike) -> Systems:
         """The initial conditions of each seed, in the engines' units."""
         return self.orbits(seeds).systems()
+
+
+def text_of(settings: EngineSettings) -> str:
+    """The settings as `Configuration.key` has them.
+
+    Those of recording and stopping count only where they are used, so that a study without them
+    has the key that it always had.
+    """
+    text = repr(settings)
+    earlier, _, later = text.partition(", n_times=")
+    if later == repr(EngineSettings()).partition(", n_times=")[2]:
+        return f"{earlier}))"
+    return hashlib.sha256(text.encode()).hexdigest()
 
 
 def drawn(seeds: np.ndarray, names: Sequence[str], kind: str, prior: Prior) -> np.ndarray:

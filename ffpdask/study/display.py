@@ -23,6 +23,7 @@ _SETTINGS = [
     "shortcuts",
     "early_endings",
     "end_settled",
+    "stop_at",
 ]
 _QUIET = {"elements": "jacobi", "accuracy": 1.0, "shortcuts": True}
 
@@ -55,12 +56,17 @@ def _title(study: dict[str, Any]) -> str:
 
 
 def _rows(study: dict[str, Any], fields: Mapping[str, FieldInfo]) -> list[tuple[str, str]]:
-    rows = [("t_max", f"{study['t_max']:g} yr")]
+    t_max, _, unit = str(study["t_max"]).partition(" ")
+    rows = [("t_max", f"{float(t_max):g} {unit or 'yr'}")]
+    if "snapshots" in study:
+        rows.append(("snapshots", _times(**study["snapshots"])))
     for key in _SETTINGS:
         if key in study and study[key] != _QUIET.get(key):
             rows.append((key, str(study[key]).lower()))
     if "r_eject" in study:
         rows.append(("r_eject", f"{study['r_eject']:g} au"))
+    if "stop_distance" in study:
+        rows.append(("stop_distance", f"{study['stop_distance']:g} mutual Hill radii"))
     always = () if "body" in study else _ALWAYS_SHOWN
     values = {
         name: _amount(value, fields[name])
@@ -79,6 +85,12 @@ def _rows(study: dict[str, Any], fields: Mapping[str, FieldInfo]) -> list[tuple[
         len(rest) > _MOST_ROWS
     )
     return rows + [(f"scan {scan['name']}", _scan(scan, fields)) for scan in study.get("scan", [])]
+
+
+def _times(values: list[float], units: str) -> str:
+    if len(values) <= 8:
+        return f"{', '.join(f'{time:g}' for time in values)} {units}"
+    return f"{len(values):,} times from {values[0]:g} to {values[-1]:g} {units}"
 
 
 def _is_default(value: float | str, name: str, info: FieldInfo) -> bool:

@@ -7,6 +7,11 @@ MAX_CELLS = 10**6
 """Labels on the ``parameter`` axis times distinct values: the size of a store's small arrays."""
 
 MAX_YEARS = 1e11
+MAX_ORBITS = 1e13
+MAX_SNAPSHOTS = 100_000
+MAX_SNAPSHOT_VALUES = 2_000_000
+"""Snapshots times bodies: the size of each of a run's arrays on ``time``."""
+
 MAX_STUDY_BYTES = 10 * 2**20
 
 MAX_PLANETS = 1021

@@ -24,9 +24,10 @@ from ffpdask.reading.unit_parser import read_count
 from ffpdask.study import display
 from ffpdask.study.catalogue.hosts import with_catalogue_bodies
 from ffpdask.study.catalogue.scans import CatalogueReport
+from ffpdask.study.checks import recording
 from ffpdask.study.checks.refusals import check_all
 from ffpdask.study.checks.warnings import start_warnings
-from ffpdask.study.configuration import Configuration
+from ffpdask.study.configuration import Configuration, text_of
 from ffpdask.study.fields import (
     START_FIELDS,
     STATE_FIELDS,
@@ -35,7 +36,8 @@ from ffpdask.study.fields import (
     fields_with,
 )
 from ffpdask.study.initial_conditions.hierarchy import BodyTable, Hierarchy
-from ffpdask.study.limits import MAX_CELLS, MAX_RUNS, MAX_SEEDS, MAX_YEARS
+from ffpdask.study.inner_period import shared_period
+from ffpdask.study.limits import MAX_CELLS, MAX_RUNS, MAX_SEEDS
 from ffpdask.study.loading import read_file_or_preset
 from ffpdask.study.rebound.setup_function import SetupConfiguration, check_visitors, try_function
 from ffpdask.study.rebound.starting_states import Source
@@ -43,6 +45,7 @@ from ffpdask.study.syntax import forms
 from ffpdask.study.syntax.body_tables import listed_fields, settable_fields, values_by_field
 from ffpdask.study.syntax.scan_tables import Scan
 from ffpdask.study.syntax.system_table import Value, write_value
+from ffpdask.study.syntax.times import read_times, write_times
 from ffpdask.variables import Roster
 
 
@@ -50,9 +53,16 @@ def _optional(read: Callable[[Any], Any]) -> Callable[[Any], Any]:
     return lambda given: None if given is None else read(given)
 
 
+def _read_event(given: object) -> str | None:
+    if given is None or given is False or plain(given) == "none":
+        return None
+    other_words = {"close_encounter": "encounter", "collision": "merger", "escape": "ejection"}
+    known = ("encounter", "ejection", "merger", "loss")
+    return other_words.get(plain(given)) or read_choice(given, known, "event")
+
+
 _SETTINGS: dict[str, Callable[[Any], Any]] = {
     "seeds": partial(read_count, most=MAX_SEEDS),
-    "t_max": FieldInfo("yr", "time limit", "", 1e-6, MAX_YEARS).read,
     "engine": partial(read_choice, known=("fast", "ias15"), what="engine"),
     "collisions": read_flag,
     "elements": partial(read_choice, known=("jacobi", "heliocentric"), what="convention"),
@@ -61,7 +71,10 @@ _SETTINGS: dict[str, Callable[[Any], Any]] = {
     "early_endings": _optional(read_flag),
     "end_settled": _optional(read_flag),
     "r_eject": _optional(FieldInfo("au", "ejection radius", "", 1e-6, 1e9).read),
+    "stop_at": _read_event,
+    "stop_distance": FieldInfo("1", "encounter distance", "spacing", 1e-6, 1e3).read,
 }
+_NOT_KEYS = ("small_planets", "t_max_in_orbits", "snapshots_in_orbits")
 _HINTS = dict.fromkeys(THREE_BODY_FIELDS, "It belongs in the [system] table.") | dict.fromkeys(
     ("parameter", "values", "catalogue", "catalog"), "It belongs in a [[scan]] table."
 )
@@ -78,7 +91,17 @@ class Study(BaseModel):
     seeds
         Each configuration runs the seeds from 0 to ``seeds - 1``.
     t_max
-        Years after which a run with no ejection is ``bound``.
+        The time at which a run ends: in years, or as in ``"1e6 orbits"`` in periods of each run's
+        innermost planet at its start.
+    snapshots
+        A list or a range of times at which the orbits are recorded. Times in orbits are put in
+        years if all the runs share one period.
+    t_max_in_orbits, snapshots_in_orbits
+        Whether those, once read, are in orbits. They are not keys of a study.
+    stop_at
+        ``"encounter"``, ``"ejection"``, ``"merger"`` or ``"loss"``: the first one ends a run.
+    stop_distance
+        What counts as an encounter, in mutual Hill radii.
     engine
         ``"fast"`` or ``"ias15"``.
     collisions
@@ -132,6 +155,11 @@ class Study(BaseModel):
 
     seeds: int = 10_000
     t_max: float = 1e6
+    t_max_in_orbits: bool = False
+    snapshots: tuple[float, ...] = ()
+    snapshots_in_orbits: bool = False
+    stop_at: Literal["encounter", "ejection", "merger", "loss"] | None = None
+    stop_distance: float = 1.0
     engine: Literal["fast", "ias15"] = "fast"
     collisions: bool = False
     elements: Literal["jacobi", "heliocentric"] = "jacobi"
@@ -147,6 +175,7 @@ class Study(BaseModel):
     planet: tuple[str, ...] = ()
     small_planets: tuple[str, ...] = ()
     scan: tuple[Scan, ...] = ()
+    _snapshots_as_given: Any = None
 
     def __init__(self, source: Any = None, /, **keys: Any) -> None:
         place: AbstractContextManager[None] = nullcontext()
@@ -157,6 +186,7 @@ class Study(BaseModel):
             raise InputError(f"Study takes a path, a preset or keys, not {shown(source)}.{fix}")
         replaced = {*map(plain, keys)}
         keys = {str(k): v for k, v in (source or {}).items() if plain(k) not in replaced} | keys
+        inherits_snapshots = "t_max" in replaced and "snapshots" not in replaced
         with place:
             try:
                 super().__init__(**keys)
@@ -164,17 +194,37 @@ class Study(BaseModel):
                 first = error.errors()[0]
                 cause = getattr(first.get("ctx", {}).get("error"), "__cause__", None)
                 raise InputError(first["msg"].removeprefix("Value error, ")) from cause
+            with at("snapshots"):
+                self._fit_snapshots(trim=inherits_snapshots)
+
+    def _fit_snapshots(self, *, trim: bool) -> None:
+        if not self.snapshots:
+            return
+        given = self.settings
+        # A function's periods are not known until it has been called for every seed.
+        in_orbits = (self.t_max_in_orbits or self.snapshots_in_orbits) and not self.setup
+        period = shared_period(self.configurations()) if in_orbits else None
+        fitted = recording.fit_snapshots(given, period, trim=trim)
+        if given.snapshots_in_orbits and fitted.snapshots:
+            kept = given.snapshots[: len(fitted.snapshots)]
+            self._snapshots_as_given = write_times(self.t_max, False, kept, True)["snapshots"]
+        vars(self).update(
+            snapshots=fitted.snapshots,
+            snapshots_in_orbits=fitted.snapshots_in_orbits and bool(fitted.snapshots),
+        )
+        recording.check_size(self.settings)
 
     @model_validator(mode="before")
     @classmethod
     def _read(cls, given: Any) -> dict[str, Any]:
         aliases = {"scans": "scan", "planets": "planet", "bodies": "body"}
-        keys = [key for key in cls.model_fields if key != "small_planets"]
+        keys = [key for key in cls.model_fields if key not in _NOT_KEYS]
         table = read_table(given, keys, aliases=aliases, hints=_HINTS)
         for key in _SETTINGS:
             if key in table:
                 with at(key):
                     table[key] = _SETTINGS[key](table[key])
+        table |= read_times(table)
         return forms.read_form(table if table.get("setup") else with_catalogue_bodies(table))
 
     @model_validator(mode="after")
@@ -182,6 +232,7 @@ class Study(BaseModel):
         for key in ("early_endings", "end_settled"):
             if getattr(self, key) and not self.shortcuts:
                 raise InputError(f"{key} is a shortcut, but shortcuts = false. Drop one key.")
+        recording.check_stop(self.stop_at, self.collisions)
         scans = self.scan or (_NO_SCAN,)
         if (runs := self.seeds * sum(scan.size for scan in scans)) > MAX_RUNS:
             raise InputError(f"{runs:,} runs are over the limit of {MAX_RUNS:,}. Use fewer seeds.")
@@ -233,7 +284,12 @@ class Study(BaseModel):
             accuracy=self.accuracy,
             end_settled=settled if self.end_settled is None else self.end_settled,
             r_eject=self.r_eject,
-            roster=Roster(len(hierarchy.bodies), pair, hierarchy.short),
+            roster=Roster(len(hierarchy.bodies), pair, hierarchy.short, len(self.snapshots)),
+            t_max_in_orbits=self.t_max_in_orbits,
+            snapshots=self.snapshots,
+            snapshots_in_orbits=self.snapshots_in_orbits,
+            stop_at=self.stop_at,
+            stop_distance=self.stop_distance,
         )
 
     @property
@@ -289,6 +345,7 @@ class Study(BaseModel):
         if self.setup:
             make = partial(SetupConfiguration, setup=self.setup, visitors=self.visitors)
         settings, hierarchy = self.settings, self._hierarchy
+        settings_text = text_of(settings)
         return [
             make(
                 parameter=parameter,
@@ -303,6 +360,7 @@ class Study(BaseModel):
                 listed=self._listed,
                 hierarchy=hierarchy,
                 settings=settings,
+                settings_text=settings_text,
             )
             for scan in self.scan or (_NO_SCAN,)
             for parameter, grid_value in scan.rows().items()
@@ -316,11 +374,18 @@ class Study(BaseModel):
         """
         if self.setup and not self.setup.has_starts:
             return []
-        return start_warnings(self.configurations(), self.seeds)
+        of_starts = start_warnings(self.configurations(), self.seeds)
+        return of_starts + recording.early_ending_warnings(self.settings)
 
     def replace(self, **keys: Any) -> "Study":
-        """The study with other values for some of its keys, such as ``seeds`` or ``t_max``."""
-        return Study(**self.to_dict() | {"setup": self.setup} | keys)
+        """The study with other values for some of its keys, such as ``seeds`` or ``t_max``.
+
+        A shorter ``t_max`` leaves out the snapshots after it, with a warning.
+        """
+        table = self.to_dict() | {"setup": self.setup}
+        if self._snapshots_as_given:
+            table["snapshots"] = self._snapshots_as_given
+        return Study(table, **keys)
 
     def with_starts(self, source: Source) -> "Study":
         """A ``setup`` study whose starting states come from ``source``, not from its function."""
@@ -334,7 +399,11 @@ class Study(BaseModel):
 
     def to_dict(self) -> dict[str, Any]:
         """The study as plain data that needs no other file, with its defaults written out."""
-        table = {key: getattr(self, key) for key in _SETTINGS if getattr(self, key) is not None}
+        times = self.t_max, self.t_max_in_orbits, self.snapshots, self.snapshots_in_orbits
+        table = {"seeds": self.seeds, **write_times(*times)}
+        table |= {key: getattr(self, key) for key in _SETTINGS if getattr(self, key) is not None}
+        if self.stop_distance == 1:  # so that a study of an earlier release is written as it was
+            del table["stop_distance"]
         if self.setup:
             table["setup"] = self.setup.to_dict()
         if self.visitors is not None:

@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ffpdask import dynamics
 from ffpdask.constants import M_EARTH, G
 from ffpdask.dynamics import starting_orbits
-from ffpdask.dynamics.interface import Systems
+from ffpdask.dynamics.interface import EngineSettings, Systems
 from ffpdask.study.configuration import Configuration
 from ffpdask.study.initial_conditions.orbits import Orbits
 from ffpdask.study.rebound.setup_function import SetupConfiguration
@@ -48,10 +49,12 @@ def find_signs(configuration: Configuration, n: int) -> Iterator[Sign]:
         yield Sign("visitor", guessed)
     yield Sign("unbound", odd & ~touching)
     yield from _not_so_small(systems, real)
-    yield from _missing_physics(systems, real, configuration.settings.t_max)
+    t_max, last_snapshot = _in_years(systems, configuration.settings)
+    yield Sign("unreached", np.broadcast_to(last_snapshot > t_max * (1 + 1e-9), real.a.shape))
+    yield from _missing_physics(systems, real, t_max)
     surface = np.take_along_axis(systems.radius, real.host, 1) + systems.radius
     yield Sign("grazing", _usually(~odd & (real.q < surface)), real.host)
-    yield from _visits(systems, real, configuration.settings.t_max)
+    yield from _visits(systems, real, t_max)
     if configuration.settings.collisions and not systems.radius.any():
         yield Sign("no radii", np.broadcast_to(np.arange(real.a.shape[1]) == 0, real.a.shape))
     numbers = np.nan_to_num(np.dstack([systems.mass, systems.radius, systems.x, systems.v]))
@@ -59,6 +62,18 @@ def find_signs(configuration: Configuration, n: int) -> Iterator[Sign]:
         yield Sign("alike", np.ones(real.a.shape, bool))
     if meant and not meant.hierarchy.short:
         yield from _unlike_the_tables(meant, real, odd)
+
+
+def _in_years(systems: Systems, settings: EngineSettings) -> tuple[np.ndarray, np.ndarray]:
+    """Each run's ``t_max`` and the time of its last snapshot, on (run, 1)."""
+    year = period = np.ones((len(systems.mass), 1))
+    if settings.t_max_in_orbits or settings.snapshots_in_orbits:
+        period = dynamics.inner_periods(systems, settings)[:, None]
+    last = settings.snapshots[-1] if settings.snapshots else 0.0
+    return (
+        settings.t_max * (period if settings.t_max_in_orbits else year),
+        last * (period if settings.snapshots_in_orbits else year),
+    )
 
 
 def _usually(found: np.ndarray) -> np.ndarray:
@@ -94,7 +109,7 @@ def _not_so_small(systems: Systems, real: "StartingOrbits") -> Iterator[Sign]:
     yield Sign("disc", disc, size=total / M_EARTH)
 
 
-def _visits(systems: Systems, real: "StartingOrbits", t_max: float) -> Iterator[Sign]:
+def _visits(systems: Systems, real: "StartingOrbits", t_max: np.ndarray) -> Iterator[Sign]:
     visitor = systems.visitor & (real.host == 0) & real.approaching
     if not visitor.any():
         return
@@ -113,7 +128,7 @@ def _visits(systems: Systems, real: "StartingOrbits", t_max: float) -> Iterator[
     )
 
 
-def _missing_physics(systems: Systems, real: "StartingOrbits", t_max: float) -> Iterator[Sign]:
+def _missing_physics(systems: Systems, real: "StartingOrbits", t_max: np.ndarray) -> Iterator[Sign]:
     own = np.nan_to_num(systems.mass)
     mass = np.take_along_axis(own, real.host, 1) + own
     # A planet that by chance starts inside another's Hill sphere does not stay a moon.

@@ -75,6 +75,10 @@ _SAYS = {
         "would change the orbit by t_max."
     ),
     "no radii": "{who} with no radius, like all the others, so none can collide. Give each an r.",
+    "unreached": (
+        "t_max comes before the last snapshot{where}, since only one of them is in orbits. Those "
+        "runs have NaN at the later times."
+    ),
     "alike": "every seed gives the same system{where}, so the runs will all be one. Draw an angle.",
 }
 

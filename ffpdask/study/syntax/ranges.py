@@ -47,7 +47,7 @@ def read_list(
 ) -> tuple[Any, ...]:
     """Apply ``read`` to each entry of a list or a range, whose bare numbers are in ``unit``."""
     if isinstance(given, Mapping):
-        numbers = _expand(read_table(given, _KEYS, aliases=_OTHER_KEYS), info, unit)
+        numbers = expand_range(read_range_keys(given), info, unit)
         return tuple(read(_stated(number, info)) for number in numbers)
     if not is_list(given):
         raise InputError(
@@ -102,7 +102,15 @@ def read_values(given: object, info: FieldInfo, unit: str = "") -> tuple[float, 
     return values
 
 
-def _expand(table: dict[str, Any], info: FieldInfo, unit: str) -> list[float]:
+def read_range_keys(given: object) -> dict[str, Any]:
+    """A range's table, with each key in its one spelling."""
+    return read_table(given, _KEYS, aliases=_OTHER_KEYS)
+
+
+def expand_range(
+    table: dict[str, Any], info: FieldInfo, unit: str = "", most: int = MAX_CONFIGURATIONS
+) -> list[float]:
+    """The values of a range, in the field's unit."""
     if not {"start", "stop"} <= table.keys() or ("step" in table) == ("num" in table):
         raise InputError("a range needs start, stop, and either step or num.")
     numbers = _read_ends(table, info, unit)
@@ -111,9 +119,9 @@ def _expand(table: dict[str, Any], info: FieldInfo, unit: str) -> list[float]:
     if "step" in table:
         if log:
             raise InputError("a logarithmic range takes num, the number of values, and no step.")
-        return _stepped(start, stop, numbers["step"])
+        return _stepped(start, stop, numbers["step"], most)
     with at("num"):
-        gaps = read_count(table["num"], MAX_CONFIGURATIONS) - 1
+        gaps = read_count(table["num"], most) - 1
     if gaps == 0:
         raise InputError("a range includes both ends, so num must be at least 2.")
     if not log:
@@ -154,10 +162,10 @@ def _is_logarithmic(table: dict[str, Any]) -> bool:
     return read_choice(table["spacing"], ("linear", "log", "logarithmic"), "spacing") != "linear"
 
 
-def _stepped(start: Decimal, stop: Decimal, step: Decimal) -> list[float]:
+def _stepped(start: Decimal, stop: Decimal, step: Decimal, most: int) -> list[float]:
     if step == 0 or (stop - start) / step < 0:
         raise InputError(f"a step of {step} never gets from {start} to {stop}. Change the step.")
     gaps = (stop - start) / step + Decimal("1e-9")  # converted units leave the last step short
-    if gaps >= MAX_CONFIGURATIONS:
-        raise InputError(f"that is over {MAX_CONFIGURATIONS:,} values. Take a larger step.")
+    if gaps >= most:
+        raise InputError(f"that is over {most:,} values. Take a larger step.")
     return [float(start + i * step) for i in range(int(gaps) + 1)]

@@ -37,8 +37,9 @@ _FACTOR = FieldInfo("1", "factor", "", 1e-15, 1e15)
 _TAKEN = ("star", "giant", "planet")
 LONG_KEYS = {"mass": "m", "radius": "r", "eccentricity": "e", "inclination": "inc"}
 _SETTINGS = ("seeds", "t_max", "engine", "collisions", "elements", "accuracy", "shortcuts")
+_RECORDING = ("snapshots", "stop_at", "stop_distance")
 MISPLACED = dict.fromkeys(
-    (*_SETTINGS, "early_endings", "end_settled", "r_eject"),
+    (*_SETTINGS, "early_endings", "end_settled", "r_eject", *_RECORDING),
     "It is a setting of the whole study: put it at the top, above the first [table].",
 )
 _ONLY_FOR_BODIES = dict.fromkeys(
