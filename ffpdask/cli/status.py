@@ -38,11 +38,17 @@ def status(
 
 
 def _lines(found: dict[str, Any]) -> Iterator[str]:
-    yield f"{found['store']}: {found['engine']} engine, t_max = {found['t_max']:,.10g} yr"
+    from ffpdask.formatting import counted
+
+    limit = f"t_max = {found['t_max']:,.10g} {found['t_max_units']}"
+    snapshots = f", {counted(found['snapshots'], 'snapshot')}" if found["snapshots"] else ""
+    yield f"{found['store']}: {found['engine']} engine, {limit}{snapshots}"
     share = 100 * found["done"] // found["total"]
     state = "stopped; the same `ffpdask run` carries on" if found["pending"] else "complete"
     state = f"being written by {found['writer']}" if found["writer"] else state
     yield f"{found['done']:,} of {found['total']:,} runs ({share}%), {state}"
+    if found["stop_at"]:
+        yield f"{counted(found['stopped'])} stopped at the first {found['stop_at']}"
     yield ""
     yield from _table(found["configurations"])
     if failures := found["failures"]:

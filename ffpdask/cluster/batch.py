@@ -9,7 +9,7 @@ from distributed import Status, get_worker
 
 from ffpdask import dynamics
 from ffpdask.cluster.environment import environment, require_same
-from ffpdask.cluster.pieces import Fresh, Paused, Piece, split
+from ffpdask.cluster.pieces import Fresh, Paused, Piece, most_runs, split
 from ffpdask.dynamics import EngineSettings, Systems
 from ffpdask.errors import FfpdaskError
 from ffpdask.store.checkpoints import pack
@@ -88,7 +88,9 @@ def simulate(batch: Batch) -> Report:
 
 def _advance(batch: Batch) -> Report:
     report = Report(environment())
-    _, enough = report.lanes = dynamics.lanes(batch.settings)
+    width, enough = dynamics.lanes(batch.settings)
+    most = most_runs(batch.settings, enough)
+    _, enough = report.lanes = min(width, most), min(enough, most)
     at_once = max(min(_RUNS_AT_ONCE, _BODIES_AT_ONCE // batch.settings.roster.n_bodies), enough)
     waiting, ended, final = batch.pieces, [], []
     live: list[Paused] = []

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 
 from ffpdask.cluster.batch import Batch, Report
 from ffpdask.cluster.environment import versions
-from ffpdask.cluster.pieces import Fresh, Piece, count, split
+from ffpdask.cluster.pieces import Fresh, Piece, count, most_runs, split
 from ffpdask.dynamics import EngineSettings
 
 TASK_SECONDS = 1.0
@@ -36,7 +36,8 @@ class Backlog:
     source, n_runs
         The runs not yet sent, and their number.
     batch_size
-        The most runs in a batch. By default it follows from their measured cost.
+        The most runs in a batch. By default it follows from their measured cost. Either way, a
+        batch holds fewer if their results would take too much memory.
     elastic
         Whether the cluster might grow if its scheduler saw enough work.
 
@@ -98,6 +99,7 @@ class Backlog:
             size = max(self._left / max(idle, 1), fewest)
         if not self._fixed and size <= worthwhile:  # The last runs are dealt out evenly.
             size = min(size, max((self._left + out) / slots, fewest))
+        size = min(size, most_runs(self._settings, worthwhile))
         if not (pieces := self._pop(min(math.ceil(size), self._left))):
             return None
         # Half-empty lanes cost as much as full ones, so hand runs back while others could join.
@@ -128,4 +130,5 @@ class Backlog:
         self._widest = max(filter(None, (self._widest, report.lanes)), default=None)
         if not self._fixed:
             rate = len(report.ids) / max(report.seconds, 1e-6)
-            self._size = max(1.0, min(rate * self._seconds, _GROWTH * self._size, _LARGEST))
+            largest = min(_GROWTH * self._size, _LARGEST, most_runs(self._settings))
+            self._size = max(1.0, min(rate * self._seconds, largest))

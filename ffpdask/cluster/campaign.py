@@ -26,8 +26,9 @@ from ffpdask.cluster.progress import Progress, State, display
 from ffpdask.errors import FfpdaskError, InputError
 from ffpdask.formatting import counted
 from ffpdask.reading.checks import warn
-from ffpdask.store import open_store
+from ffpdask.store import open_store, size
 from ffpdask.store.files import Location, StorageOptions, locate
+from ffpdask.store.format.layout import time_unit
 from ffpdask.store.writer import Writer
 from ffpdask.study import Study
 
@@ -35,6 +36,8 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _RATE_OVER = 60.0
+_BULKY = 10**9
+"""Snapshots of so many bytes get a warning, which is seen even where progress is not shown."""
 
 
 class _Mark(NamedTuple):
@@ -78,6 +81,8 @@ class Campaign:
         self._error: BaseException | None = None
         self._history: deque[_Mark] = deque()
         self._storage_options = storage_options
+        self._heading = ""
+        size.check_limit(study)
         files, continuation = locate(store, storage_options), None
         if from_store is not None:
             old = locate(from_store, storage_options)
@@ -95,6 +100,7 @@ class Campaign:
             self._plan = Plan(self._writer, self.study, retry_failed=retry_failed)
             self._driver = Driver(self._writer, self._plan, continuation, self._stop, self._record)
             self._record("starting")
+            self._tell_size()
             self._warn(continuation)
             atexit.register(self.cancel)
             threading.Thread(
@@ -106,6 +112,18 @@ class Campaign:
         except BaseException:
             self._writer.close()
             raise
+
+    def _tell_size(self) -> None:
+        runs = self._plan.total - self._plan.done
+        if not (need := size.of_snapshots(self.study, runs)):
+            return
+        text = (
+            f"{size.describe(self.study, runs)}. Runs that reach t_max keep a second copy, for "
+            "--from."
+        )
+        level = logging.WARNING if need >= _BULKY else logging.INFO
+        logging.getLogger("ffpdask").log(level, "%s", text)
+        self._heading = text if need < _BULKY else ""
 
     def _warn(self, continuation: Continuation | None) -> None:
         inherited = continuation.notes if continuation and self._plan.to_simulate else []
@@ -167,6 +185,7 @@ class Campaign:
             t_max=self.study.t_max,
             core_hours=core_hours,
             at_most=forecast.at_most,
+            t_max_units=time_unit(self.study.t_max_in_orbits),
         )
 
     @property
@@ -209,7 +228,7 @@ class Campaign:
         _reclaim_ctrl_c()
         deadline = time.monotonic() + (float("inf") if timeout is None else timeout)
         with ExitStack() as stack:
-            show = stack.enter_context(display()) if progress else lambda _: None
+            show = stack.enter_context(display(self._heading)) if progress else lambda _: None
             while not self.done():
                 show(self.progress)
                 if (left := deadline - time.monotonic()) <= 0:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ffpdask import dynamics
 from ffpdask.cluster.environment import other_versions
-from ffpdask.cluster.pieces import Paused
+from ffpdask.cluster.pieces import Paused, most_runs
 from ffpdask.cluster.plan import Plan
 from ffpdask.dynamics import EngineSettings
 from ffpdask.dynamics.engines.base import Runs
@@ -22,10 +22,10 @@ _PIECE = 256
 
 
 def restored(
-    bundles: Iterable[Bundle], settings: EngineSettings, location: str
+    bundles: Iterable[Bundle], settings: EngineSettings, location: str, most: int
 ) -> Iterator[tuple[np.ndarray, Runs]]:
-    """The places and runs of those bundles that this version can carry on."""
-    warned = False
+    """The places and runs of the bundles that this version can carry on, ``most`` at a time."""
+    warned, most = False, min(most, _PIECE)
     for bundle in bundles:
         try:
             runs = dynamics.restore(checkpoints.unpack(bundle.packed), settings)
@@ -38,9 +38,23 @@ def restored(
                 )
             warned = True
         else:
-            for first in range(0, len(runs), _PIECE):
-                some = np.arange(first, min(first + _PIECE, len(runs)))
+            for first in range(0, len(runs), most):
+                some = np.arange(first, min(first + most, len(runs)))
                 yield bundle.places[some], runs.take(some)
+
+
+def _grouped(pieces: Sequence[Paused], most: int) -> Iterator[list[Paused]]:
+    """Whole pieces, in groups of at most so many runs unless one piece has more."""
+    group: list[Paused] = []
+    runs = 0
+    for piece in pieces:
+        if group and runs + len(piece) > most:
+            yield group
+            group, runs = [], 0
+        group.append(piece)
+        runs += len(piece)
+    if group:
+        yield group
 
 
 class Checkpoints:
@@ -48,6 +62,8 @@ class Checkpoints:
 
     def __init__(self, writer: Writer, plan: Plan) -> None:
         self._writer, self._plan, self._states = writer, plan, StateWriter(writer)
+        self._settings = writer.study.settings
+        self._most = most_runs(self._settings)
         self._others: list[Bundle] = []
         self._exists = False
 
@@ -57,7 +73,7 @@ class Checkpoints:
         bundles = checkpoints.read_paused(files)
         self._exists = bool(bundles)
         lost = sum(len(bundle.places) for bundle in bundles)
-        for places, runs in restored(bundles, self._writer.study.settings, files.location):
+        for places, runs in restored(bundles, self._settings, files.location, self._most):
             lost -= len(places)
             found = Paused(plan.ids_at(places), runs)
             # Those of a scan or of seeds that this study leaves out wait for one that has them.
@@ -94,8 +110,8 @@ class Checkpoints:
         self.flush()
         self._writer.flush()
         bundles = list(self._others)
-        if paused:
-            every = Paused.join(paused)
+        for group in _grouped(paused, self._most):
+            every = Paused.join(group)
             packed = checkpoints.pack(every.runs.to_arrays())
             bundles.append(Bundle(self._plan.places_of(every.ids), packed))
         if bundles or self._exists:

@@ -39,6 +39,8 @@ class CostEstimate:
     ----------
     lacking
         The number of runs to simulate in each group.
+    in_orbits
+        Whether ``t_max`` is in each run's own orbits. Those then stand for years throughout.
 
     Attributes
     ----------
@@ -46,7 +48,8 @@ class CostEstimate:
         The work done, and the threads' time that it took. Starting a run counts as one step.
     """
 
-    def __init__(self, lacking: np.ndarray, t_max: float) -> None:
+    def __init__(self, lacking: np.ndarray, t_max: float, *, in_orbits: bool = False) -> None:
+        self._in_orbits = in_orbits
         self._lacking = lacking.astype(float)
         self._ended, self._steps = np.zeros((2, len(lacking)))
         edges = t_max * np.logspace(-_DECADES, 0, _BINS_A_DECADE * _DECADES + 1)
@@ -65,7 +68,8 @@ class CostEstimate:
         if len(report.ids):
             np.add.at(self._ended, report.ids[:, 0], 1)
             np.add.at(self._steps, report.ids[:, 0], report.results["steps"] + 1)
-            self._endings += self._histogram(np.nan_to_num(report.results["t_end"]))
+            unit = report.results["t_orbit"] if self._in_orbits else 1.0
+            self._endings += self._histogram(np.nan_to_num(report.results["t_end"] / unit))
 
     def outlook(self, paused: Sequence[Paused]) -> Outlook:
         """The forecast, given every run that has been started and has not ended."""

@@ -19,9 +19,10 @@ from ffpdask.cluster.cost_estimate import CostEstimate, Outlook
 from ffpdask.cluster.environment import environment
 from ffpdask.cluster.failures import FailureHandler, Suspect, Verdict
 from ffpdask.cluster.futures import Futures
-from ffpdask.cluster.pieces import Paused, Piece, count
+from ffpdask.cluster.pieces import Paused, Piece, count, most_runs
 from ffpdask.cluster.plan import Plan
 from ffpdask.errors import FfpdaskError
+from ffpdask.store.size import run_bytes
 from ffpdask.store.writer import Writer
 from ffpdask.variables import Outcome, blank_results
 
@@ -34,6 +35,7 @@ _POLL = 0.1
 _MOST_SENT_AT_ONCE = 64
 _MOST_STATE_BYTES = 2**25
 _MOST_REASONS = 200
+_FULL_LANES = 64
 
 
 class Driver:
@@ -67,7 +69,11 @@ class Driver:
         self._cancellations = 0
         self.threads: int | None = None
         self.longest_task = 0.0
-        self.forecast, self.outlook = CostEstimate(plan.lacking, self._settings.t_max), Outlook()
+        self.forecast, self.outlook = self._new_forecast(), Outlook()
+
+    def _new_forecast(self) -> CostEstimate:
+        settings = self._settings
+        return CostEstimate(self._plan.lacking, settings.t_max, in_orbits=settings.t_max_in_orbits)
 
     def copy(self) -> None:
         """Store the runs that need no simulating."""
@@ -76,7 +82,7 @@ class Driver:
             self._flush_if_due()
             if self._stop.is_set():
                 return
-        self.forecast = CostEstimate(self._plan.lacking, self._settings.t_max)
+        self.forecast = self._new_forecast()
 
     def run(self, client: Client, batch_size: int | None, elastic: bool) -> None:
         """Simulate the rest. However it ends, whatever has arrived is in the store."""
@@ -84,7 +90,8 @@ class Driver:
         unsent = self._plan.to_simulate - count(resumed)
         self._backlog = Backlog(self._settings, self._unsent(), unsent, batch_size, elastic)
         self._backlog.put_back(list(resumed))
-        self._client, self._futures = client, Futures(client)
+        largest = most_runs(self._settings, _FULL_LANES) * run_bytes(self._settings.roster)
+        self._client, self._futures = client, Futures(client, largest)
         self._next_checkpoint = time.monotonic() + CHECKPOINT_SECONDS
 
         def feed() -> None:

@@ -19,7 +19,7 @@ from ffpdask.cluster.clients import lost_scheduler
 from ffpdask.cluster.failures import Suspect
 from ffpdask.cluster.pieces import count
 
-_MOST_FETCHED = 32
+_MOST_FETCHED, _MOST_FETCHED_BYTES = 32, 2**29
 """Reports in the driver's memory. Others wait on their workers, so batches need not shrink."""
 
 _MOST_UNFETCHED = 256
@@ -44,6 +44,11 @@ class _Call:
 class Futures:
     """Sends batches and fetches their reports, at a cost that does not grow with their number.
 
+    Parameters
+    ----------
+    report_bytes
+        The most that a report can be expected to hold.
+
     Attributes
     ----------
     threads
@@ -52,12 +57,13 @@ class Futures:
         The number of runs that are out.
     """
 
-    def __init__(self, client: Client) -> None:
+    def __init__(self, client: Client, report_bytes: int) -> None:
         self._client = client
         self._loop: asyncio.AbstractEventLoop = client.loop.asyncio_loop  # type: ignore[union-attr]
         self._out: dict[concurrent.futures.Future[Report], tuple[Suspect, Future]] = {}
         self._arrived: queue.SimpleQueue[concurrent.futures.Future[Report]] = queue.SimpleQueue()
-        self._room, self._unfetched = asyncio.Semaphore(_MOST_FETCHED), 0
+        room = min(max(_MOST_FETCHED_BYTES // report_bytes, 2), _MOST_FETCHED)
+        self._room, self._unfetched = asyncio.Semaphore(room), 0
         self._census: concurrent.futures.Future[dict[str, int]] | None = None
         self._census_began, self._manned = 0.0, time.monotonic()
         self.threads: int | None = None

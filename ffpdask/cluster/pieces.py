@@ -6,10 +6,22 @@ from typing import Self
 
 import numpy as np
 
-from ffpdask.dynamics import Systems
+from ffpdask.dynamics import EngineSettings, Systems
 from ffpdask.dynamics.engines.base import Runs
+from ffpdask.store.size import run_bytes
 from ffpdask.study import Configuration
 from ffpdask.study.rebound.setup_function import SetupConfiguration
+
+_USUAL_BYTES, _MOST_BYTES = 2**24, 2**28
+
+
+def most_runs(settings: EngineSettings, needed: int = 1) -> int:
+    """How many runs to hold together, by the memory that their results take.
+
+    Large runs get more of it, up to a point, if so many are ``needed`` to fill the lanes.
+    """
+    each = run_bytes(settings.roster)
+    return max(_USUAL_BYTES // each, min(needed, _MOST_BYTES // each), 1)
 
 
 @dataclass(frozen=True)

@@ -48,8 +48,8 @@ class Progress:
         The cluster's threads; None until it has started.
     under_way, years
         The runs that have begun and not ended, and the median of the times that they have reached.
-    t_max
-        The study's limit, in years.
+    t_max, t_max_units
+        The study's limit, and ``"yr"`` or ``"orbits"``. That is the unit of ``years`` too.
     core_hours
         An estimate of what this campaign will have cost at its end; None until there is one.
     at_most
@@ -70,6 +70,7 @@ class Progress:
     t_max: float = 0.0
     core_hours: float | None = None
     at_most: bool = False
+    t_max_units: str = "yr"
 
     @property
     def fraction(self) -> float:
@@ -107,6 +108,8 @@ class Progress:
 
     @property
     def _reached(self) -> str:
+        if self.t_max_units == "orbits":
+            return f"{_orbits(self.years)} of {_orbits(self.t_max)} orbits"
         return f"{_years(self.years)} of {_years(self.t_max)}"
 
     @property
@@ -137,14 +140,20 @@ def _years(years: float) -> str:
     return f"{years / size:.4g} {unit}"
 
 
+def _orbits(orbits: float) -> str:
+    return f"{float(f'{orbits:.3g}'):,.14g}"
+
+
 Show = Callable[[Progress], None]
 
 
 @contextmanager
-def display() -> Iterator[Show]:
+def display(heading: str = "") -> Iterator[Show]:
     """A function that shows progress in the way that suits where we are running."""
     shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
     console = Console(stderr=True, force_jupyter=False)
+    if heading:  # A notebook shows standard error as if something were wrong.
+        print(heading, file=sys.stdout if hasattr(shell, "kernel") else sys.stderr, flush=True)
     if hasattr(shell, "kernel"):
         yield _notebook()
     elif console.is_terminal and not console.is_dumb_terminal:

@@ -12,6 +12,7 @@ from ffpdask.kube.pods import STUDY_PATH, VOLUME_PATH, literal
 from ffpdask.kube.settings import LONGEST_NAME, ClusterSettings, check_name, size_in_bytes
 from ffpdask.kube.yaml_text import to_yaml
 from ffpdask.reading.checks import shown, warn
+from ffpdask.store.size import check_limit
 from ffpdask.study import Study, load_study
 
 CLAIM, SECRET = "ffpdask-results", "ffpdask-s3"
@@ -66,6 +67,7 @@ def manifest(
         As in `cluster`.
     """
     loaded = load_study(study, seeds=seeds, engine=engine)
+    check_limit(loaded)
     toml = loaded.to_toml()
     if (size := len(toml.encode())) > _LARGEST_STUDY:
         raise InputError(

@@ -1,6 +1,7 @@
 """A store as a lazy xarray Dataset."""
 
 import itertools
+import math
 import uuid
 from typing import Any
 
@@ -100,9 +101,10 @@ class _Runs:
         block = self.array.blank(tuple(map(len, wanted)))
         parts = [_by_chunk(w, size) for w, size in zip(wanted, self.array.chunks, strict=True)]
         tiles = list(itertools.product(parts[0], parts[1], parts[2])) if block.size else []
-        for batch in range(0, len(tiles), 64):
-            for tile, chunk in self.reader.read(self.array.name, tiles[batch : batch + 64]):
-                sides = (part[i] for part, i in zip(parts, (*tile, 0), strict=False))
+        at_once = min(max(_VALUES_PER_BLOCK // math.prod(self.array.chunks), 1), 64)
+        for first in range(0, len(tiles), at_once):
+            for tile, chunk in self.reader.read(self.array.name, tiles[first : first + at_once]):
+                sides = (part[i] for part, i in zip(parts, (*tile, 0, 0), strict=False))
                 there, here = map(_outer, zip(*sides, strict=True))
                 block[here] = chunk[there]
         return block[
@@ -167,7 +169,8 @@ def _lazy(runs: _Runs, dask: bool) -> Any:
     from dask.array import from_array
 
     # Blocks of whole tiles, about a million runs each: a task a tile would cost more than it.
-    most = min(_RUNS_PER_BLOCK, _VALUES_PER_BLOCK // runs.reader.root.sizes.get("body", 1))
+    sizes = runs.reader.root.sizes
+    most = min(_RUNS_PER_BLOCK, _VALUES_PER_BLOCK // (sizes.get("time", 1) * sizes.get("body", 1)))
     _, rows, width = runs.array.chunks[:3]
     seeds = min(runs.shape[2], width * max(1, most // (rows * width)))
     values = rows * max(1, most // (rows * seeds))

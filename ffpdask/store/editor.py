@@ -70,7 +70,7 @@ class Editor:
 
     def upgrade(self) -> None:
         """Bring a store to today's format, as it must be before it gains anything."""
-        if self.root.version < FORMAT_VERSION:
+        if self.root.version < FORMAT_VERSION or not self.layout.complete:
             layout = Layout(self.layout.studies, self.root, upgrade=True)
             self.lay_out(layout, self.root, attrs={"format_version": FORMAT_VERSION})
 

@@ -7,11 +7,12 @@ import numpy as np
 
 from ffpdask.store.axes import hold, stored_grid
 from ffpdask.store.files import Files
+from ffpdask.store.format.layout import time_unit
 from ffpdask.store.format.provenance import MIXED
 from ffpdask.store.format.root import read_root
 from ffpdask.store.locking.lock import current_writer
 from ffpdask.store.reader import Reader
-from ffpdask.variables import Failure, Outcome
+from ffpdask.variables import EarlyEnding, Failure, Outcome
 
 _EXAMPLES = 3
 _FAILURES = {
@@ -39,6 +40,10 @@ def describe(files: Files) -> dict[str, Any]:
         "format_version": attrs["format_version"],
         "engine": attrs["engine"],
         "t_max": attrs["t_max"],
+        "t_max_units": time_unit(grid.settings.t_max_in_orbits),
+        "snapshots": grid.settings.roster.n_times,
+        "stop_at": grid.settings.stop_at,
+        "stopped": _stopped(reader) if grid.settings.stop_at else 0,
         "writer": writer,
         **_tally(counts.sum(axis=(0, 1))),
         "configurations": configurations,
@@ -70,6 +75,11 @@ def _made_with(
         entry | {"provenance": number, "runs": [cell for _, cell in sorted(found[number].items())]}
         for number, entry in entries.items()
     ]
+
+
+def _stopped(reader: Reader) -> int:
+    endings = (chunk for _, chunk in reader.read("ended_early", reader.tiles))
+    return sum(int(np.count_nonzero(chunk == EarlyEnding.STOPPED.value)) for chunk in endings)
 
 
 def _tally(counts: np.ndarray) -> dict[str, int]:

@@ -32,6 +32,7 @@ from ffpdask.variables import VARIABLES
 Node = dict[str, Any]
 """The zarr.json of an array or a group."""
 
+_MOST_VALUES = 2**17
 _NAME = re.compile(r"[^\W_][\w+-]{0,99}")
 _FILL = {"b": False, "i": 0, "u": 0, "O": "", "U": "", "S": b""}
 _TICKS = {"s": "seconds", "ms": "milliseconds", "us": "microseconds", "ns": "nanoseconds"}
@@ -128,9 +129,7 @@ def stage(ds: xr.Dataset, layout: Layout, folder: Path) -> tuple[Files, dict[str
         # Threads, because a cluster that is active in this process may be blind to these disks.
         with dask.config.set(scheduler="threads"), _explained(name, variable):
             one = _aligned(_storable(variable).to_dataset(), layout)
-            per_run = {"parameter": 1, "value": layout.rows, "seed": layout.width}
-            sizes = per_run if "seed" in one.dims else TABLE_CHUNK
-            chunks = {dim: sizes.get(str(dim), max(n, 1)) for dim, n in one[name].sizes.items()}
+            chunks = _chunks(one[name].sizes, layout)
             encoding = {name: {"chunks": tuple(chunks.values())} | _coding(variable.dtype)}
             text = one[name].dtype.kind == "O"  # Whose type xarray can tell only from its values.
             one = one.compute() if text else one.chunk(chunks)
@@ -140,6 +139,19 @@ def stage(ds: xr.Dataset, layout: Layout, folder: Path) -> tuple[Files, dict[str
     staged = Directory(folder)
     nodes = {name: json.loads((folder / name / ROOT).read_bytes()) for name in names}
     return staged, {name: stamped(staged, name, node) for name, node in nodes.items()}
+
+
+def _chunks(sizes: Mapping[Hashable, int], layout: Layout) -> dict[Hashable, int]:
+    """A variable's chunk. It spans the axes that cannot grow, and so holds less of the others."""
+    whole = {dim: max(n, 1) for dim, n in sizes.items()}
+    if "seed" in sizes:
+        parts = {"parameter": 1, "value": layout.rows, "seed": layout.width}
+    else:
+        cell = math.prod(n for dim, n in whole.items() if dim not in DIMS[:2])
+        room = max(_MOST_VALUES // cell, 1)
+        rows = min(TABLE_CHUNK["value"], room)
+        parts = {"parameter": min(TABLE_CHUNK["parameter"], room // rows), "value": rows}
+    return {dim: parts.get(str(dim), n) for dim, n in whole.items()}
 
 
 @contextmanager
@@ -187,9 +199,10 @@ def _missing(dtype: np.dtype) -> object:
 
 
 def _aligned(ds: xr.Dataset, layout: Layout) -> xr.Dataset:
-    ds = ds.expand_dims([dim for dim in DIMS if dim in ds.coords and not ds[dim].ndim])
-    ds = ds.reset_coords(drop=True).drop_encoding().transpose(*DIMS, ..., missing_dims="ignore")
-    for dim in (dim for dim in DIMS if dim in ds.dims):
+    dims = layout.dims
+    ds = ds.expand_dims([dim for dim in dims if dim in ds.coords and not ds[dim].ndim])
+    ds = ds.reset_coords(drop=True).drop_encoding().transpose(*dims, ..., missing_dims="ignore")
+    for dim in (dim for dim in dims if dim in ds.dims):
         if dim not in ds.indexes:
             raise InputError(f"The {dim} axis has no labels, so its values cannot be placed.")
         given = ds.indexes[dim]
@@ -200,7 +213,7 @@ def _aligned(ds: xr.Dataset, layout: Layout) -> xr.Dataset:
             fill = {name: _missing(v.dtype) for name, v in ds.data_vars.items()}
             ds = ds.chunk({dim: "auto"} if ds.chunksizes.get(dim) is None else {})
             ds = ds.reindex({dim: axis}, fill_value=fill)
-    return ds.drop_vars(DIMS, errors="ignore").drop_attrs(deep=False)
+    return ds.drop_vars(dims, errors="ignore").drop_attrs(deep=False)
 
 
 def as_dataset(data: object, root: Root, others: Mapping[str, xr.Variable]) -> xr.Dataset:
@@ -211,12 +224,12 @@ def as_dataset(data: object, root: Root, others: Mapping[str, xr.Variable]) -> x
         data = data.to_dataset()
     if not isinstance(data, xr.Dataset):
         raise InputError(f"Only a DataArray or a Dataset can be saved; got {type(data).__name__}.")
-    taken = {
-        n.lower() for n in (*root.arrays, *VARIABLES, *COORDINATES, *IN_MEMORY, PROVENANCE.name)
-    }
+    free = {"time"} - root.arrays.keys()
+    ours = {*root.arrays, *VARIABLES, *COORDINATES, *IN_MEMORY, PROVENANCE.name} - free
+    taken = {name.lower() for name in ours}
     taken |= {array.variable.lower() for array in root.arrays.values()}
     taken |= {name.lower() for name in root.added.keys() - others.keys()}
-    own_dims = [dim for dim in data.dims if dim not in DIMS]
+    own_dims = [dim for dim in data.dims if dim not in DIMS or dim in free]
     for name in (*data.data_vars, *own_dims):
         if not isinstance(name, str) or not _NAME.fullmatch(name):
             raise InputError(f"{name!r} cannot name a variable. Use letters, digits and _.")

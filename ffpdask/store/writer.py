@@ -2,7 +2,6 @@
 
 import itertools
 import json
-import shutil
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
@@ -11,13 +10,13 @@ from typing import Any, Self
 import numpy as np
 
 from ffpdask.errors import FfpdaskError, InputError
-from ffpdask.store import axes, starting_states
+from ffpdask.store import axes, size, starting_states
 from ffpdask.store.editor import Editor, Results
 from ffpdask.store.files import Directory, Files
 from ffpdask.store.format import provenance
 from ffpdask.store.format.arrays import Position, Tile
 from ffpdask.store.format.checksums import Checksums
-from ffpdask.store.format.layout import COORDINATES, DIMS, PROVENANCE, Layout
+from ffpdask.store.format.layout import COORDINATES, DIMS, PROVENANCE, Grid, Layout, time_unit
 from ffpdask.store.format.root import FORMAT_VERSION, existing_root, read_root
 from ffpdask.store.maintenance.growth import grow
 from ffpdask.store.maintenance.repair import repair_store
@@ -62,8 +61,13 @@ class Writer(Editor):
         self._buffer: dict[Tile, list[tuple[int, np.ndarray, Results]]] = defaultdict(list)
         self._drawn: set[Tile] = set()
         # Before the lock, which leaves a file of its own.
-        if not existing_root(files, repair) and study is None:
-            read_root(files)
+        if study is not None:
+            size.check_limit(study)
+        if not existing_root(files, repair):
+            if study is None:
+                read_root(files)
+            else:
+                size.check_disk(files, study, size.total_runs(study))
         super().__init__(files)
         try:
             self._open(study, repair)
@@ -99,6 +103,8 @@ class Writer(Editor):
             self.repaired = repair_store(self, may_lose=repair)
             old = self.root
         before = axes.stored_layout(old) if old else None
+        if before and study is not None and study.snapshots:
+            size.check_disk(self.files, study, self._lacking(study, before))
         # A store that gains nothing stays as it is, and its maker can still open it.
         gains = before is None or before.studies != studies
         layout = Layout(studies, old, upgrade=gains) if gains or not before else before
@@ -113,6 +119,13 @@ class Writer(Editor):
         if study is not None:
             self.notes += self._warnings()
 
+    def _lacking(self, study: Study, grid: Grid) -> int:
+        """The fewest of a study's runs that the store can lack."""
+        done = Reader(self.files).counts()[..., Outcome.PENDING + 1 :].sum(axis=-1)
+        found = {(c.parameter, c.value): done[cell] for cell, c in grid.configurations.items()}
+        stored = (found.get((c.parameter, c.value), 0) for c in study.configurations())
+        return sum(max(study.seeds - int(n), 0) for n in stored)
+
     def _warnings(self) -> Iterator[str]:
         old_rules = any(map(provenance.has_old_rules, self._provenance))
         if not (old_rules or isinstance(self.files, Directory)):
@@ -125,7 +138,7 @@ class Writer(Editor):
                 "set of rules throughout, write to a new store."
             )
         if isinstance(self.files, Directory):
-            need, free = pending * self.layout.run_bytes, shutil.disk_usage(self.files.path).free
+            need, free = pending * self.layout.run_bytes, size.free_bytes(self.files)
             if need > free:
                 yield (
                     f"{pending:,} more runs may take up to {need / 1e9:,.1f} GB, and the disk of "
@@ -157,7 +170,7 @@ class Writer(Editor):
     def add(self, cell: Position, seeds: np.ndarray, results: Results) -> None:
         """Take finished runs of one configuration, a row of each variable for each seed.
 
-        Runs that are copied from format 1 may lack the variables that are newer.
+        Runs that are copied from an earlier format may lack the variables that are newer.
         """
         self.upgrade()
         blocks, offsets = np.divmod(seeds, self.layout.width)
@@ -224,6 +237,9 @@ def _attributes(layout: Layout) -> dict[str, Any]:
         "format": "ffpdask",
         "format_version": FORMAT_VERSION,
         "t_max": study.t_max,
+        "t_max_units": time_unit(study.t_max_in_orbits),
+        **({"stop_at": study.stop_at} if study.stop_at else {}),
+        "stop_distance": study.stop_distance,
         "engine": study.engine,
         "collisions": int(study.collisions),  # netCDF has no booleans.
         "study": json.dumps(study.to_dict()),

@@ -12,7 +12,7 @@ from ffpdask.study import Configuration, Study
 from ffpdask.study.rebound.starting_states import Source
 from ffpdask.variables import VARIABLES, Variable, stored_variables
 
-DIMS = ("parameter", "value", "seed", "body")
+DIMS = ("parameter", "value", "seed", "time", "body")
 
 PROVENANCE = Variable(
     "provenance", "int16", "1", "entry in the provenance attribute, from 1, that made the run"
@@ -22,7 +22,8 @@ COORDINATES = {
     "parameter": ("string", DIMS[:1], "name of the scan, or of a row of its grid"),
     "value": ("float64", DIMS[1:2], "value of the scanned field, in that field's units"),
     "seed": ("int64", DIMS[2:3], "seed of the random draws"),
-    "body": ("string", DIMS[3:], "name of the body"),
+    "time": ("float64", ("time",), "time of the snapshot"),
+    "body": ("string", ("body",), "name of the body"),
     "scan": ("string", DIMS[:1], "name of the scan"),
     "field": ("string", DIMS[:1], "the scanned field"),
     "grid_field": ("string", DIMS[:1], "the second field of a grid"),
@@ -41,12 +42,20 @@ OF_THE_STUDY = {
 IN_MEMORY = ("seed", *OF_THE_STUDY)
 """What `open` makes, whether or not the store has it."""
 
-TABLE_CHUNK = {"parameter": 64, "value": 1024, "seed": 2**16, "body": 1024}
+TABLE_CHUNK = {"parameter": 64, "value": 1024, "seed": 2**16, "time": 2**12, "body": 1024}
 _FEWEST_RUNS, _MOST_RUNS = 2**14, 2**16
 _MOST_VALUES = 2**17
+_FEWEST_ORBITS, _MOST_ORBITS = 2**15, 2**19
+"""Runs times snapshots times bodies in a tile, unless one run has more."""
+
 _MANY_VALUES = 256
 _MOST_LISTED_SEEDS = 10**7
 """A longer seed axis has no coordinate: a seed is its position, and a list takes a byte each."""
+
+
+def time_unit(in_orbits: bool) -> str:
+    """The unit of ``t_max`` or of the snapshots, as a store names it."""
+    return "orbits" if in_orbits else "yr"
 
 
 class Grid:
@@ -56,10 +65,19 @@ class Grid:
     ----------
     studies
         Oldest first. Each only ever adds to the ends of the axes, so nothing stored has to move.
+
+    Attributes
+    ----------
+    settings
+        What all the studies share.
+    dims
+        The names that the store keeps for its axes. Without snapshots, ``time`` is free for users.
     """
 
     def __init__(self, studies: Sequence[Study]) -> None:
         self.studies = list(studies)
+        self.settings = self.studies[-1].settings
+        self.dims = tuple(dim for dim in DIMS if dim != "time" or self.settings.snapshots)
         self.configurations: dict[Position, Configuration] = {}
         self._parameters: dict[str, int] = {}
         self._values: dict[float, int] = {}
@@ -87,6 +105,8 @@ class Grid:
             return np.arange(self.n_seeds.max())
         if name == "value":
             return np.array(list(self._values))
+        if name == "time":
+            return np.array(self.settings.snapshots)
         return np.array(self.studies[-1].bodies if name == "body" else [*self._parameters], object)
 
     def of_the_study(self) -> Iterator[Array]:
@@ -94,10 +114,11 @@ class Grid:
         study = self.studies[-1]
         n = len(study.bodies)
         for name, (dtype, dims, units, long_name) in OF_THE_STUDY.items():
+            units = time_unit(self.settings.t_max_in_orbits) if units == "yr" else units
             attrs = {"units": units, "long_name": long_name}
             if "body" not in dims:
                 yield Array(name, dtype, dims, self.n_seeds.shape, (64, 1024), attrs)
-            elif study.settings.roster.per_body:
+            elif self.settings.roster.per_body:
                 shape = (*self.n_seeds.shape, n)
                 chunks = (8, 128, n) if n <= TABLE_CHUNK["body"] else (1, 64, n)
                 yield Array(name, dtype, dims, shape, chunks, attrs | {"n_listed": n})
@@ -110,7 +131,7 @@ class Grid:
             return self.axis(array.name)
         if array.name in OF_THE_STUDY:
             study = self.studies[-1]
-            same = study.t_max, study.collisions, study.settings.roster.columns
+            same = study.t_max, study.collisions, self.settings.roster.columns
             value = dict(zip(OF_THE_STUDY, same, strict=True))[array.name]
             return np.broadcast_to(np.array(value, array.dtype), array.shape)
         table = array.blank(array.shape)
@@ -131,7 +152,7 @@ class Layout(Grid):
     root
         The existing store, whose chunk shapes and types are kept.
     upgrade
-        Whether a store of an earlier format gains the variables that it lacks.
+        Whether a store that an earlier version made gains the variables that it lacks.
 
     Attributes
     ----------
@@ -139,6 +160,10 @@ class Layout(Grid):
         The values and the seeds in a tile.
     results
         The arrays that hold what the runs gave.
+    run_bytes
+        The memory that one run's results take.
+    complete
+        Whether it has every result that this version gives.
     """
 
     def __init__(
@@ -149,11 +174,8 @@ class Layout(Grid):
         self.arrays = {array.name: array for array in self._arrays(root, upgrade)}
         self.start_names = list(self.studies[-1].start_fields)
         self.results = [array for array in self.arrays.values() if array.is_result]
-
-    @property
-    def run_bytes(self) -> int:
-        """The memory that one run's results take."""
-        return sum(a.numpy_dtype.itemsize * math.prod(a.shape[3:]) for a in self.results)
+        self.run_bytes = sum(a.numpy_dtype.itemsize * math.prod(a.shape[3:]) for a in self.results)
+        self.complete = all(v.name in self.arrays for v in stored_variables(self.settings.roster))
 
     def tile(self, cell: Position, block: int) -> tuple[Tile, int]:
         """The tile with a configuration's ``block``-th chunk of seeds, and its row there."""
@@ -163,33 +185,40 @@ class Layout(Grid):
     def _tile_shape(self) -> tuple[int, int]:
         """Values and seeds in a tile. The rows of a catalogue share tiles, to keep files few."""
         # With many bodies a tile holds fewer runs, so that no chunk is over about a megabyte.
-        room = _MOST_VALUES >> (len(self.studies[-1].bodies) - 1).bit_length()
+        n_bodies = len(self.studies[-1].bodies)
+        room = _MOST_VALUES >> (n_bodies - 1).bit_length()
         fewest = min(_FEWEST_RUNS, room)
+        if orbits := n_bodies * self.settings.roster.n_times:
+            # A tile is written whole, so a study of few seeds has less room to spare than usual.
+            room = min(room, max(_MOST_ORBITS // orbits, 1))
+            fewest = min(fewest, max(_FEWEST_ORBITS // orbits, 1))
         width = min(1 << (int(self.n_seeds.max()) - 1).bit_length(), _MOST_RUNS, room)
         if np.count_nonzero(self.n_seeds, axis=1).max() <= _MANY_VALUES:
             return 1, max(width, fewest)
-        width = max(width, min(256, room))
+        width = max(width, min(256, fewest if orbits else room))
         return max(fewest // width, 1), width
 
     def _arrays(self, root: Root | None, upgrade: bool) -> Iterator[Array]:
         study, old = self.studies[-1], root.arrays if root else {}
-        shape = (*self.n_seeds.shape, int(self.n_seeds.max()), len(study.bodies))
+        roster = self.settings.roster
+        one_run = roster.n_times, len(study.bodies)
+        shape = (*self.n_seeds.shape, int(self.n_seeds.max()), *one_run)
         sizes = dict(zip(DIMS, shape, strict=True))
-        tile = (1, self.rows, self.width, len(study.bodies))
+        tile = dict(zip(DIMS, (1, self.rows, self.width, *one_run), strict=True))
         current = upgrade or root is None or root.version == FORMAT_VERSION
 
         def array(name: str, dtype: str, dims: tuple[str, ...], attrs: dict[str, Any]) -> Array:
-            chunks = tile[: len(dims)] if len(dims) > 2 else tuple(TABLE_CHUNK[d] for d in dims)
+            chunks = tuple((tile if len(dims) > 2 else TABLE_CHUNK)[d] for d in dims)
             if name in old and old[name].dims == dims:
                 dtype, chunks = old[name].dtype, old[name].chunks
                 attrs = attrs if upgrade else old[name].attrs
             missing = VARIABLES[name].missing if name in VARIABLES else 0
             return Array(name, dtype, dims, tuple(sizes[d] for d in dims), chunks, attrs, missing)
 
-        roster = study.settings.roster
         for v in (*stored_variables(roster), PROVENANCE):
             if v.name in old or upgrade or root is None:
-                yield array(v.name, v.dtype, DIMS[: 3 + v.per_body], v.attrs)
+                dims = DIMS[:3] + ("time",) * v.per_time + ("body",) * v.per_body
+                yield array(v.name, v.dtype, dims, v.attrs)
         fields = {name: info for each in self.studies for name, info in each.fields.items()}
         for name, info in fields.items():
             given = (c.fields.get(name, np.nan) for c in self.configurations.values())
@@ -199,14 +228,16 @@ class Layout(Grid):
                 yield array(array_name(name), "float64", DIMS[: 2 + drawn], attrs)
         for name, info in study.start_fields.items():
             attrs = {"units": info.units, "long_name": info.long_name, "role": "start"}
-            yield array(name, "float64", DIMS, attrs)
+            yield array(name, "float64", (*DIMS[:3], "body"), attrs)
         if current:
             yield from self.of_the_study()
         as_it_was = "seed" in old and old["seed"].shape == (sizes["seed"],)
         wanted = {"body": roster.per_body, "seed": as_it_was or sizes["seed"] <= _MOST_LISTED_SEEDS}
+        wanted["time"] = roster.n_times > 0
         for name, (dtype, dims, long_name) in COORDINATES.items():
+            units = time_unit(self.settings.snapshots_in_orbits) if name == "time" else "1"
             if wanted.get(name, True):
-                yield array(name, dtype, dims, {"units": "1", "long_name": long_name})
+                yield array(name, dtype, dims, {"units": units, "long_name": long_name})
 
     def table_chunks(self, array: Array, start: int = 0) -> Iterator[tuple[Index, np.ndarray]]:
         """The chunks of an array that is not per run. ``start`` skips seeds already written."""

@@ -23,6 +23,7 @@ SAVED = "saved"
 
 _OUR_ATTRIBUTES = {"format", "format_version", "engine", "t_max", "collisions", "coordinates"}
 _OUR_ATTRIBUTES |= {"study", "earlier_studies", "provenance", "mixed_rules"}
+_OUR_ATTRIBUTES |= {"t_max_units", "stop_at", "stop_distance"}
 _HARMLESS = {".DS_Store", "Thumbs.db", "desktop.ini"}
 _PACKED = (".zip", ".tar", ".tgz", ".gz", ".bz2", ".xz", ".zst", ".7z")
 

@@ -1,16 +1,17 @@
 """Whether a study may carry on in an existing store, and what it adds."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import asdict
 from typing import Any
 
+from ffpdask.dynamics import EngineSettings
 from ffpdask.errors import InputError
-from ffpdask.formatting import listed
-from ffpdask.store.format.layout import Grid
+from ffpdask.formatting import counted, listed
+from ffpdask.store.format.layout import Grid, time_unit
 from ffpdask.study import Study
 
 _SHOWN = 12
 _STUDY_KEYS = {"skip_excursions": "shortcuts"}
+_OF_TIME = ("t_max", "t_max_in_orbits", "snapshots", "snapshots_in_orbits")
 
 
 def grow(stored: Sequence[Study], study: Study, location: str) -> list[Study]:
@@ -24,8 +25,7 @@ def grow(stored: Sequence[Study], study: Study, location: str) -> list[Study]:
     if study == stored[-1]:
         return list(stored)
     if found := differences(stored, study):
-        longer = len(found) == 1 and study.t_max > stored[-1].t_max
-        raise _refusal(location, found, longer)
+        raise _refusal(location, found, _advice(stored, study, location))
     grid = Grid(stored)
     known = {(c.parameter, c.value, c.label): cell for cell, c in grid.configurations.items()}
     cells = [known.get((c.parameter, c.value, c.label)) for c in study.configurations()]
@@ -45,13 +45,48 @@ def differences(stored: Sequence[Study], study: Study) -> list[str]:
     )
 
 
+def with_times_of(study: Study, stored: Sequence[Study]) -> list[Study]:
+    """The stored studies, with just the ``t_max`` and the snapshots that this one has."""
+    times = {key: getattr(study, key) for key in _OF_TIME}
+    return [earlier.model_copy(update=times) for earlier in stored]
+
+
+def _time_differences(old: EngineSettings, new: EngineSettings) -> Iterator[str]:
+    def limit(settings: EngineSettings) -> dict[str, str]:
+        unit = f" {time_unit(settings.t_max_in_orbits)}"
+        return {
+            "t_max": _shown(settings.t_max) + unit * (old.t_max_in_orbits or new.t_max_in_orbits)
+        }
+
+    yield from _differences("", limit(old), limit(new))
+    if (old.snapshots, old.snapshots_in_orbits) == (new.snapshots, new.snapshots_in_orbits):
+        return
+    was, now = _snapshots(old), _snapshots(new)
+    if was == now:
+        pairs = zip(old.snapshots, new.snapshots, strict=True)
+        first, second = next(pair for pair in pairs if pair[0] != pair[1])
+        yield f"a snapshot is at {_shown(first)} in the store, but {_shown(second)} in the study"
+    else:
+        yield f"snapshots is {was} in the store, but {now} in the study"
+
+
+def _snapshots(settings: EngineSettings) -> str:
+    if not (times := settings.snapshots):
+        return "none"
+    span = f"from {times[0]:g} to {times[-1]:g}" if len(times) > 1 else f"at {times[0]:g}"
+    return f"{counted(len(times), 'time')} {span} {time_unit(settings.snapshots_in_orbits)}"
+
+
 def _study_differences(old: Study, new: Study) -> Iterator[str]:
     def settings(study: Study) -> dict[str, Any]:
-        named = {_STUDY_KEYS.get(key, key): v for key, v in asdict(study.settings).items()}
-        short = named.pop("roster")["short"]
+        given = vars(study.settings)
+        named = {_STUDY_KEYS.get(key, key): v for key, v in given.items() if key not in _OF_TIME}
+        named["stop_at"] = study.stop_at or "none"
+        short = named.pop("roster").short
         form = "[system]" if short else "[[body]]" if study.setup is None else "a setup function"
         return {key: v for key, v in named.items() if v is not None} | {"the form": form}
 
+    yield from _time_differences(old.settings, new.settings)
     yield from _differences("", settings(old), settings(new))
     if settings(old)["the form"] != settings(new)["the form"]:
         return
@@ -109,16 +144,30 @@ def _shown(value: Any) -> str:
     return str(value).lower() if isinstance(value, bool) else str(value).removesuffix(".0")
 
 
-def _refusal(location: str, differences: list[str], longer: bool) -> InputError:
-    lines = differences[:_SHOWN]
-    if len(differences) > _SHOWN:
-        lines.append(f"and {len(differences) - _SHOWN} more differences")
-    advice = "Write to a new store, undo the change, or make it in a scan with a new name."
-    if longer:
-        advice = (
+def _advice(stored: Sequence[Study], study: Study, location: str) -> str:
+    old = stored[-1]
+    if differences(with_times_of(study, stored), study):
+        if (old.stop_at, old.stop_distance) != (study.stop_at, study.stop_distance):
+            return "Write to a new store, or undo the change."
+        return "Write to a new store, undo the change, or make it in a scan with a new name."
+    if old.t_max_in_orbits == study.t_max_in_orbits and study.t_max > old.t_max:
+        return (
             "To carry these runs on to the longer t_max, write to a new store with "
             f"--from {location} (from_store= in Python)."
         )
+    advice = "It has one t_max and one time axis. Write to a new store, or undo the change."
+    if old.snapshots and study.snapshots and old.snapshots_in_orbits != study.snapshots_in_orbits:
+        advice += (
+            " Snapshots in orbits are put in years if all of a study's runs have one inner period, "
+            "so adding or dropping values can change their unit."
+        )
+    return advice
+
+
+def _refusal(location: str, differences: list[str], advice: str) -> InputError:
+    lines = differences[:_SHOWN]
+    if len(differences) > _SHOWN:
+        lines.append(f"and {len(differences) - _SHOWN} more differences")
     return InputError(
         f"{location} holds the runs of a different study:\n  "
         + "\n  ".join(lines)

@@ -12,7 +12,7 @@ from ffpdask.store import starting_states, user_variables
 from ffpdask.store.editor import Editor
 from ffpdask.store.format.arrays import DamageError, Tile
 from ffpdask.store.format.checksums import Checksums
-from ffpdask.store.format.layout import DIMS, IN_MEMORY
+from ffpdask.store.format.layout import IN_MEMORY
 from ffpdask.store.format.root import ROOT, SavedOver, to_json
 from ffpdask.store.maintenance.verify import Findings, Inspection
 from ffpdask.store.reader import asked_tiles
@@ -115,7 +115,6 @@ def _saved_variables(inspection: Inspection) -> tuple[dict[str, user_variables.N
         return added, xr.Dataset()
     variables = user_variables.open_saved(files, replace(root, saved_over=SavedOver.VARIABLE))
     ds = xr.Dataset({name: variables[name] for name in moving})
-    labels = {
-        d: inspection.misplaced.get(d, inspection.layout.axis(d)) for d in DIMS if d in ds.dims
-    }
+    layout = inspection.layout
+    labels = {d: inspection.misplaced.get(d, layout.axis(d)) for d in layout.dims if d in ds.dims}
     return added, ds.assign_coords(labels)

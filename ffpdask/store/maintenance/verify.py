@@ -250,7 +250,7 @@ class Inspection:
         arrays, problems = self.root.arrays, self.found.problems
         if self.root.saved_over is SavedOver.DATASET:
             moved = any((tile, row) != (source, at) for row, source, at in self.sources(tile))
-            if moved or self.misplaced.keys() & {"seed", "body"}:
+            if moved or self.misplaced.keys() & {"seed", "time", "body"}:
                 problems[arrays["outcome"].key(tile)] = "may hold another configuration's runs"
                 return None
             if "failure" in missing - {"outcome"}:  # zarr saved it all, but for the empty chunks.
