@@ -60,7 +60,7 @@ class Continuation:
         axes.hold(files, self._reader.root)
         grid = axes.stored_grid(self._reader.root)
         self._provenance = provenance.entries_of(self._reader.root)
-        self._settings, self._reuse = grid.settings, Reuse(grid.settings, study.settings)
+        self._settings = grid.settings
         _require_longer(files.location, grid.studies[-1], study)
         longer = with_times_of(study, grid.studies)
         if found := differences(longer, study):
@@ -75,6 +75,7 @@ class Continuation:
                 "lists those that it has."
             )
         self.study = starting_states.with_stored_states(files, study)
+        self._reuse = Reuse(self._settings, study)
         self._unused: list[int] = []
         self._unused_states: set[tuple[int, ...]] = set()
         self.notes = list(self._judge(other_versions(self._provenance)))
@@ -82,7 +83,7 @@ class Continuation:
             self.notes.append(
                 f"The runs of {files.location} that had not ended are computed from their starts. "
                 "To carry them on, keep its snapshots as they are, and add others only after its "
-                "t_max and in the same unit."
+                "t_max."
             )
 
     def _judge(self, others: list[int]) -> Iterator[str]:

@@ -37,6 +37,9 @@ def results(configuration, seeds):
             values = ejected.astype(variable.dtype)
         if variable.per_body:
             values = values[:, None] * (np.arange(n_bodies) % 7 + 1).astype(variable.dtype)
+        if variable.per_time:
+            times = np.arange(configuration.settings.roster.n_times, dtype=variable.dtype)
+            values = values[:, None] + times[:, None]
         made[variable.name] = values
     made["outcome"] = np.where(ejected, Outcome.EJECTED, Outcome.BOUND).astype("int8")
     for name in ("v_inf", "v_kick", "t_eject"):

@@ -45,7 +45,7 @@ IN_MEMORY = ("seed", *OF_THE_STUDY)
 TABLE_CHUNK = {"parameter": 64, "value": 1024, "seed": 2**16, "time": 2**12, "body": 1024}
 _FEWEST_RUNS, _MOST_RUNS = 2**14, 2**16
 _MOST_VALUES = 2**17
-_FEWEST_ORBITS, _MOST_ORBITS = 2**15, 2**19
+_FEWEST_ORBITS, _MOST_ORBITS = 2**17, 2**19
 """Runs times snapshots times bodies in a tile, unless one run has more."""
 
 _MANY_VALUES = 256
@@ -191,7 +191,7 @@ class Layout(Grid):
         if orbits := n_bodies * self.settings.roster.n_times:
             # A tile is written whole, so a study of few seeds has less room to spare than usual.
             room = min(room, max(_MOST_ORBITS // orbits, 1))
-            fewest = min(fewest, max(_FEWEST_ORBITS // orbits, 1))
+            fewest = min(fewest, room, max(_FEWEST_ORBITS // orbits, 1))
         width = min(1 << (int(self.n_seeds.max()) - 1).bit_length(), _MOST_RUNS, room)
         if np.count_nonzero(self.n_seeds, axis=1).max() <= _MANY_VALUES:
             return 1, max(width, fewest)
