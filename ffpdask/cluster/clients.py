@@ -10,7 +10,7 @@ from typing import Any
 
 import dask
 from dask.system import CPU_COUNT
-from distributed import Client, LocalCluster
+from distributed import Client, LocalCluster, Nanny, Worker
 from distributed.batched import BatchedSend
 from distributed.utils import LoopRunner, sync
 from tornado.ioloop import IOLoop
@@ -39,6 +39,20 @@ _QUIET = _FORGETFUL | {
 
 # A terminal sends Ctrl-C to worker processes too, but it is for the driver to stop them.
 _DEAF = "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)\n"
+
+
+class _Worker(Worker):
+    """Has no dashboard. LocalCluster adds one, and imports Bokeh, if it is given an address."""
+
+    def __init__(self, *args: Any, **options: Any) -> None:
+        super().__init__(*args, **options | {"dashboard": False})
+
+
+class _Nanny(Nanny):
+    """The same for a worker in a process of its own."""
+
+    def __init__(self, *args: Any, **options: Any) -> None:
+        super().__init__(*args, **options | {"dashboard": False})
 
 
 def check_cluster(client: object, **counts: int | None) -> None:
@@ -80,6 +94,7 @@ def local_client(workers: int | None = None, *, processes: bool = False) -> Iter
                 n_workers=workers if processes else 1,
                 threads_per_worker=1 if processes else workers,
                 processes=processes,
+                worker_class=_Nanny if processes else _Worker,
                 memory_limit=0,
                 preload=[*dask.config.get("distributed.worker.preload"), *[_DEAF] * processes],
                 silence_logs=logging.CRITICAL,

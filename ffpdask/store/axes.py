@@ -1,7 +1,5 @@
 """Checking a store's axes against its studies, from which they follow."""
 
-from functools import lru_cache
-
 import numpy as np
 
 from ffpdask.errors import InputError
@@ -14,6 +12,9 @@ from ffpdask.study import load_study
 
 REWRITTEN = "is not the axis that the studies give: another program has saved over it"
 
+_recent: dict[tuple[str, str], Grid] = {}
+"""A dashboard opens its store again and again, and a campaign opens the one that it has made."""
+
 
 class StudyError(InputError):
     """A store's own study is one that this version would refuse."""
@@ -24,11 +25,9 @@ def stored_layout(root: Root) -> Layout:
     return Layout(stored_grid(root).studies, root)
 
 
-@lru_cache(2)  # A dashboard opens its store again and again.
-def _grid(earlier: str, study: str) -> Grid:
+def _read_grid(root: Root) -> Grid:
     try:
-        tables = stored_studies({"earlier_studies": earlier, "study": study})
-        studies = [load_study(table) for table in tables]
+        studies = [load_study(table) for table in stored_studies(root.attrs)]
     except InputError as error:
         raise StudyError(
             f"This version of ffpdask cannot read the study that is stored with the runs ({error}) "
@@ -39,7 +38,21 @@ def _grid(earlier: str, study: str) -> Grid:
 
 def stored_grid(root: Root) -> Grid:
     """The axes and cells that follow from a store's own studies."""
-    return _grid(root.attrs.get("earlier_studies", "[]"), root.attrs["study"])
+    grid = _recent.get(_studies_text(root)) or _read_grid(root)
+    remember(root, grid)
+    return grid
+
+
+def remember(root: Root, grid: Grid) -> None:
+    """Spare `stored_grid` from reading and checking the studies that gave this grid."""
+    global _recent
+    text = _studies_text(root)
+    others = [pair for pair in _recent.items() if pair[0] != text]
+    _recent = dict([*others[-1:], (text, grid)])  # Replaced whole, since threads share it.
+
+
+def _studies_text(root: Root) -> tuple[str, str]:
+    return root.attrs.get("earlier_studies", "[]"), root.attrs["study"]
 
 
 def misplaced(files: Files, root: Root) -> dict[str, np.ndarray]:

@@ -23,6 +23,7 @@ Positions = range | np.ndarray
 
 _VALUES_PER_BLOCK = 2**21
 _RUNS_PER_BLOCK = 2**20
+_FEW_BLOCKS = 4
 
 
 def open_store(
@@ -38,7 +39,9 @@ def open_store(
     try:
         axes.hold(files, root)
         grid = axes.stored_grid(root)
-        settings = {a.name: (a.dims, grid.table(a), a.attrs) for a in grid.of_the_study()}
+        settings = {
+            a.name: xr.Variable(a.dims, grid.table(a), a.attrs) for a in grid.of_the_study()
+        }
     except axes.StudyError as error:
         warn(f"The axes of {files.location} could not be checked. {error}")
         settings = {}
@@ -59,11 +62,12 @@ def open_store(
     variables |= open_saved(files, root, dask=dask)
 
     attrs = dict(root.attrs)
-    coordinates = attrs.pop("coordinates").split()
-    ds = xr.Dataset(variables, attrs=attrs).set_coords(coordinates)
-    if order is not None:
-        ds = ds.isel(value=order)
-    ds = ds.assign(settings)  # Last, since they take no memory unless they are reordered.
+    listed = attrs.pop("coordinates").split()
+    coords = {n: variables.pop(n) for n, v in list(variables.items()) if n in listed or n in v.dims}
+    if order is None:
+        ds = xr.Dataset(variables | settings, coords, attrs)
+    else:  # The settings come last, since they take no memory unless they are reordered.
+        ds = xr.Dataset(variables, coords, attrs).isel(value=order).assign(settings)
     if provenance.MIXED in attrs:
         warn(f"{files.location}: {attrs[provenance.MIXED]}")
     ds.encoding["source"] = files.location
@@ -166,7 +170,8 @@ else:
 def _lazy(runs: _Runs, dask: bool) -> Any:
     if not dask and _LAZY_WITHOUT_DASK:
         return LazilyIndexedArray(_Backend(runs))
-    from dask.array import from_array
+    from dask.array import Array, from_array
+    from dask.array.core import getter
 
     # Blocks of whole tiles, about a million runs each: a task a tile would cost more than it.
     sizes = runs.reader.root.sizes
@@ -174,9 +179,17 @@ def _lazy(runs: _Runs, dask: bool) -> Any:
     _, rows, width = runs.array.chunks[:3]
     seeds = min(runs.shape[2], width * max(1, most // (rows * width)))
     values = rows * max(1, most // (rows * seeds))
-    return from_array(
-        runs,
-        chunks=(1, values, seeds, *runs.shape[3:]),
-        name=f"{runs.array.name}-{uuid.uuid4().hex}",
-        meta=np.empty((0,) * runs.ndim, runs.dtype),
-    )
+    name = f"{runs.array.name}-{uuid.uuid4().hex}"
+    meta, block = np.empty((0,) * runs.ndim, runs.dtype), (1, values, seeds, *runs.shape[3:])
+    sides = [
+        [slice(start, min(start + size, n)) for start in range(0, n, size)]
+        for n, size in zip(runs.shape, block, strict=True)
+    ]
+    if math.prod(map(len, sides)) > _FEW_BLOCKS:
+        return from_array(runs, chunks=block, name=name, meta=meta)
+    # Dask takes longer over a graph that is left implicit than these few tasks take to run.
+    graph: dict[Any, Any] = {f"original-{name}": runs}
+    for index in np.ndindex(*map(len, sides)):
+        region = tuple(side[i] for side, i in zip(sides, index, strict=True))
+        graph[name, *index] = getter, f"original-{name}", region
+    return Array(graph, name, [[s.stop - s.start for s in side] for side in sides], meta=meta)

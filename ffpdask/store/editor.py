@@ -2,7 +2,7 @@
 
 import itertools
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -12,7 +12,7 @@ from ffpdask.errors import InputError
 from ffpdask.store import starting_states, user_variables
 from ffpdask.store.files import PRIVATE, Files
 from ffpdask.store.format import provenance
-from ffpdask.store.format.arrays import Tile
+from ffpdask.store.format.arrays import Array, Tile
 from ffpdask.store.format.checksums import Checksums
 from ffpdask.store.format.layout import Layout
 from ffpdask.store.format.root import FORMAT_VERSION, GROUP, ROOT, SPARE_ROOT, Root, to_json
@@ -20,6 +20,9 @@ from ffpdask.store.locking import lock
 from ffpdask.store.reader import Reader, read_results
 
 Results = Mapping[str, np.ndarray]
+
+_MOST_BYTES, _MOST_FILES = 2**24, 512
+"""Of the tables and descriptions that are written together."""
 
 
 class Editor:
@@ -100,19 +103,17 @@ class Editor:
         if old:
             self._fill_new_arrays(old, root)
         first_seed = old.sizes["seed"] if old and not whole else 0
-        tables = (
-            (array.key(index), array.encode(values))
-            for array in layout.arrays.values()
-            if not array.per_run
-            for index, values in layout.table_chunks(array, first_seed)
-            if array.name != "n_seeds"
-        )
-        while batch := dict(itertools.islice(tables, 64)):
-            self.update(batch)
-        seeds = layout.arrays["n_seeds"]  # Last, since it is what shows that a cell is in use.
-        self.update({seeds.key(i): seeds.encode(part) for i, part in layout.table_chunks(seeds)})
+        tables = [a for a in layout.arrays.values() if not a.per_run and a.name != "n_seeds"]
         nodes = {name: array.metadata() for name, array in layout.arrays.items()} | grown
-        self.update({f"{name}/{ROOT}": to_json(node) for name, node in nodes.items()})
+        steps = [
+            _table_files(layout, tables, first_seed),
+            _table_files(layout, [layout.arrays["n_seeds"]]),  # It shows that a cell is in use.
+            ((f"{name}/{ROOT}", to_json(node)) for name, node in nodes.items()),
+        ]
+        # Nobody reads a store before its first root, so then the order does not matter.
+        for step in steps if old else [itertools.chain(*steps)]:
+            for batch in _batches(step):
+                self.update(batch)
         self.commit(root)
         if "seed" not in layout.arrays and self.files.read(f"seed/{ROOT}") is not None:
             self.delete([f"seed/{ROOT}"])
@@ -152,6 +153,26 @@ class Editor:
 
     def commit(self, root: Root) -> None:
         """Show readers a new root."""
-        self.update({ROOT: root.encode()})
-        self.update({SPARE_ROOT: root.encode()})
+        data = root.encode()
+        self.update({ROOT: data})
+        self.update({SPARE_ROOT: data})
         self.root = root
+
+
+def _table_files(
+    layout: Layout, arrays: list[Array], first_seed: int = 0
+) -> Iterator[tuple[str, bytes]]:
+    for array in arrays:
+        for index, values in layout.table_chunks(array, first_seed):
+            yield array.key(index), array.encode(values)
+
+
+def _batches(files: Iterable[tuple[str, bytes]]) -> Iterator[dict[str, bytes]]:
+    batch: dict[str, bytes] = {}
+    held = 0
+    for key, data in files:
+        batch[key], held = data, held + len(data)
+        if held >= _MOST_BYTES or len(batch) == _MOST_FILES:
+            yield batch
+            batch, held = {}, 0
+    yield batch

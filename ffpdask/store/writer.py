@@ -112,6 +112,8 @@ class Writer(Editor):
             for contents in starting_states.new_starts(self.files, study, layout, before):
                 self.write(contents)
         self.lay_out(layout, old, attrs=_attributes(layout) if gains else {})
+        if gains and studies[-1].setup is None:  # A store holds a set-up without its function.
+            axes.remember(self.root, layout)
         self._provenance = provenance.entries_of(self.root)
         self.study = study or studies[-1]
         if self.study.setup is not None:
@@ -130,7 +132,8 @@ class Writer(Editor):
         old_rules = any(map(provenance.has_old_rules, self._provenance))
         if not (old_rules or isinstance(self.files, Directory)):
             return
-        pending = int(Reader(self.files).counts()[..., Outcome.PENDING].sum())
+        counts = Reader(self.files).counts()[..., Outcome.PENDING] if self._existed else None
+        pending = int((self.layout.n_seeds if counts is None else counts).sum())
         if old_rules and pending:
             yield (
                 f"{self.files.location} will mix runs of two sets of rules: {provenance.CHANGE}. "

@@ -54,7 +54,8 @@ def started(monkeypatch):
 @pytest.mark.parametrize("engine", ["fast", "ias15"])
 def test_a_cancelled_campaign_keeps_its_snapshots(path, client, monkeypatch, engine):
     times = {"start": "0 orbits", "stop": "60 orbits", "num": 13}
-    keys = {"body": SPREAD, "engine": engine, "stop_at": "encounter", "seeds": 4}
+    keys = {"engine": engine, "stop_at": "encounter", "seeds": 4}
+    keys["body"] = [STAR, SPREAD[1] | {"spacing": "uniform(3, 9)"}]
     wanted = ffpdask.Study(t_max="60 orbits", snapshots=times, **keys)
     with monkeypatch.context() as patch:
         patch.setattr(batching, "TASK_SECONDS", 1e-9)

@@ -68,7 +68,9 @@ class Disk:
 
         for call in (replace, mkdir, unlink, fsync):
             patch.setattr(os, call.__name__, call)
-        patch.setattr(directory, "each", lambda action, keys: [*map(action, sorted(keys))])
+        patch.setattr(
+            directory, "_side_by_side", lambda sync, some: [*map(sync, sorted(some, key=str))]
+        )
 
     def change(self, path, held):
         self.now[path.parent][path.name] = held
@@ -162,7 +164,7 @@ def test_without_the_syncs_it_would_not_be(path, monkeypatch, skipped):
         sync = directory._sync_folder
         monkeypatch.setattr(directory, "_sync_folder", lambda p: p.name == "v_inf" or sync(p))
     else:
-        monkeypatch.setattr(directory, "_write_synced", lambda p, data: p.write_bytes(data))
+        monkeypatch.setattr(directory, "_sync_file", lambda _: None)
     states = cuts(path, monkeypatch)
     with pytest.raises((AssertionError, ffpdask.FfpdaskError)):
         [whole_runs(Left(state)) for state, _ in reversed(states)]

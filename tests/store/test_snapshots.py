@@ -78,7 +78,11 @@ def test_orbits_and_stops_are_named(path, capsys):
     assert (ds.stop_at, ds.stop_distance) == ("encounter", 3)
     assert "t_max = 1,000 orbits, 2 snapshots" in command(capsys, "status", path)[1]
     found = json.loads(command(capsys, "status", path, "--format", "json")[1])
-    assert (found["t_max_units"], found["snapshots"], found["stop_at"]) == ("orbits", 2, "encounter")
+    assert (found["t_max_units"], found["snapshots"], found["stop_at"]) == (
+        "orbits",
+        2,
+        "encounter",
+    )
 
 
 @pytest.mark.usefixtures("narrow_tiles")
@@ -178,7 +182,10 @@ def test_a_time_axis_that_xarray_has_reordered_is_put_back(path, capsys):
         ({"snapshots": [*TIMES, 600], "t_max": 600}, "but 6 times from 0 to 600 yr.*--from"),
         ({"stop_at": "ejection"}, "stop_at is none in the store, but ejection.*new store"),
         ({"stop_distance": 2}, "stop_distance is 1 in the store, but 2.*new store"),
-        ({"t_max": "400 orbits", "snapshots": None}, "t_max is 300 yr in the store, but 400 orbits.*one t_max"),
+        (
+            {"t_max": "400 orbits", "snapshots": None},
+            "t_max is 300 yr in the store, but 400 orbits.*one t_max",
+        ),
     ],
 )
 def test_other_times_and_stops_are_refused_with_the_difference(path, change, words):

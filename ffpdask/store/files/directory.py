@@ -6,7 +6,9 @@ import sys
 import time
 import uuid
 from collections.abc import Callable, Collection, Mapping, Sequence
-from contextlib import suppress
+from contextlib import ExitStack, suppress
+from functools import partial
+from io import BufferedWriter
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -15,6 +17,7 @@ from ffpdask.store.files.base import PRIVATE, Check, Files, each
 
 _SCRATCH = "partial."
 _CANNOT = (errno.EINVAL, errno.ENOTSUP, errno.ENOSYS, errno.ENOTTY, errno.EBADF, errno.EACCES)
+_MOST_OPEN, _SYNCS_A_THREAD = 96, 8
 _T = TypeVar("_T")
 
 
@@ -30,9 +33,9 @@ class Directory(Files):
             return [self._read(key) for key in keys]
 
     def _read(self, key: str) -> bytes | None:
-        path = self.path / key
+        path = os.path.join(self.location, key)
         try:
-            return _patiently(path.read_bytes)
+            return _patiently(lambda: _read_whole(path))
         except (FileNotFoundError, NotADirectoryError):
             if os.path.islink(path):
                 raise InputError(
@@ -43,18 +46,21 @@ class Directory(Files):
 
     def write(self, contents: Mapping[str, bytes], check: Check) -> None:
         stem = f"{_SCRATCH}{uuid.uuid4().hex}"
-        scratch = {key: self.path / PRIVATE / f"{stem}.{i}" for i, key in enumerate(contents)}
+        start = os.path.join(self.location, PRIVATE, stem)
+        scratch = {key: f"{start}.{i}" for i, key in enumerate(contents)}
         check()
         with self.explained("write to"):
             try:
-                # Side by side, because the disk can then make them all safe in one go.
-                each(lambda key: _write_synced(scratch[key], contents[key]), contents)
+                pairs = [(scratch[key], data) for key, data in contents.items()]
+                for first in range(0, len(pairs), _MOST_OPEN):
+                    _write_synced(pairs[first : first + _MOST_OPEN])
                 _flush_drive(self.path)
                 check()
-                folders = set()
+                folders = {self.path / name for name in {key.rpartition("/")[0] for key in scratch}}
+                made = [_make_folder(folder) for folder in folders]
                 for key, path in scratch.items():
-                    folders |= _move(path, self.path / key)
-                self._sync(folders)
+                    _patiently(partial(os.replace, path, os.path.join(self.location, key)))
+                self._sync(folders.union(*made))
             except BaseException:
                 self.sweep(stem)
                 raise
@@ -71,7 +77,7 @@ class Directory(Files):
 
     def _sync(self, folders: Collection[Path]) -> None:
         """A new name is safe only once its folder is synced."""
-        each(_sync_folder, folders)
+        _side_by_side(_sync_folder, list(folders))
         _flush_drive(self.path)
 
     def prepare(self) -> None:
@@ -107,11 +113,29 @@ class Directory(Files):
         return {"store": self.path}
 
 
-def _write_synced(path: Path, data: bytes) -> None:
-    with path.open("wb") as file:
-        file.write(data)
-        file.flush()
-        os.fsync(file.fileno())  # Or a power cut could leave an empty file for a good one.
+def _read_whole(path: str) -> bytes:
+    with open(path, "rb", buffering=0) as file:
+        return file.readall()
+
+
+def _write_synced(contents: Sequence[tuple[str, bytes]]) -> None:
+    """Write all before syncing any, because the disk can then make them safe in one go."""
+    with ExitStack() as stack:
+        files = [stack.enter_context(open(path, "wb")) for path, _ in contents]
+        for file, (_, data) in zip(files, contents, strict=True):
+            file.write(data)
+            file.flush()
+        _side_by_side(_sync_file, files)  # Or a power cut could leave an empty file for a good one.
+
+
+def _side_by_side(sync: Callable[[_T], None], things: Sequence[_T]) -> None:
+    """Wait for many syncs at once. A thread for each would cost more than the sync."""
+    shares = [things[i : i + _SYNCS_A_THREAD] for i in range(0, len(things), _SYNCS_A_THREAD)]
+    each(lambda share: [*map(sync, share)], shares)
+
+
+def _sync_file(file: BufferedWriter) -> None:
+    os.fsync(file.fileno())
 
 
 def _sync_folder(path: Path) -> None:
@@ -144,13 +168,6 @@ def _make_folder(path: Path) -> set[Path]:
         return set()
     changed = _make_folder(path.parent) | {path.parent}
     path.mkdir(exist_ok=True)
-    return changed
-
-
-def _move(path: Path, target: Path) -> set[Path]:
-    """Returns the folders that gained an entry."""
-    changed = _make_folder(target.parent) | {target.parent}
-    _patiently(lambda: os.replace(path, target))
     return changed
 
 

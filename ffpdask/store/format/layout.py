@@ -43,6 +43,9 @@ IN_MEMORY = ("seed", *OF_THE_STUDY)
 """What `open` makes, whether or not the store has it."""
 
 TABLE_CHUNK = {"parameter": 64, "value": 1024, "seed": 2**16, "time": 2**12, "body": 1024}
+_SMALLEST_TABLE_CHUNK = {"parameter": 16, "value": 256}
+"""A chunk is coded whole, so a store of few configurations starts with smaller ones."""
+
 _FEWEST_RUNS, _MOST_RUNS = 2**14, 2**16
 _MOST_VALUES = 2**17
 _FEWEST_ORBITS, _MOST_ORBITS = 2**17, 2**19
@@ -205,10 +208,14 @@ class Layout(Grid):
         shape = (*self.n_seeds.shape, int(self.n_seeds.max()), *one_run)
         sizes = dict(zip(DIMS, shape, strict=True))
         tile = dict(zip(DIMS, (1, self.rows, self.width, *one_run), strict=True))
+        table = TABLE_CHUNK | {
+            dim: min(max(fewest, 1 << (sizes[dim] - 1).bit_length()), TABLE_CHUNK[dim])
+            for dim, fewest in _SMALLEST_TABLE_CHUNK.items()
+        }
         current = upgrade or root is None or root.version == FORMAT_VERSION
 
         def array(name: str, dtype: str, dims: tuple[str, ...], attrs: dict[str, Any]) -> Array:
-            chunks = tuple((tile if len(dims) > 2 else TABLE_CHUNK)[d] for d in dims)
+            chunks = tuple((tile if len(dims) > 2 else table)[d] for d in dims)
             if name in old and old[name].dims == dims:
                 dtype, chunks = old[name].dtype, old[name].chunks
                 attrs = attrs if upgrade else old[name].attrs
