@@ -8,6 +8,8 @@ from pathlib import Path
 import psutil
 
 import ffpdask
+from ffpdask.store.files import locate
+from ffpdask.store.reader import Reader
 
 PATIENCE = 300
 CHECKOUT = Path(__file__).parents[2]
@@ -32,7 +34,12 @@ def stored(path):
     """How many runs a store holds, if it exists yet."""
     if not (path / "zarr.json").exists():
         return 0
-    return int((ffpdask.open(path, dask=False).outcome > 0).sum())
+    return finished(path)
+
+
+def finished(store):
+    """As `stored`, for a path or a URL. It is asked again and again, so it reads only outcomes."""
+    return int(Reader(locate(store)).counts()[..., 1:].sum())
 
 
 def alive(process):

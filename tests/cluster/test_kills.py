@@ -58,8 +58,9 @@ def wait_for_more(path, driver):
 
 def wait_for_a_write(path, driver):
     """Writes take a small share of the time, and are where a kill could do harm."""
-    while driver.poll() is None and not (path / "_ffpdask" / "partial.0").exists():
-        time.sleep(0.001)
+    left_by_a_kill = set(path.glob("_ffpdask/partial.*"))
+    while set(path.glob("_ffpdask/partial.*")) <= left_by_a_kill and driver.poll() is None:
+        time.sleep(0.002)
 
 
 @pytest.mark.slow
@@ -155,7 +156,8 @@ for kill in range(10):
 @pytest.mark.parametrize("engine", ["fast", "ias15"])
 def test_long_runs_killed_ten_times_carry_on_and_equal_unbroken_ones(path, tmp_path, engine):
     t_max = 2e4 if engine == "fast" else 2e3
-    made = study(3, [], t_max=t_max, system={"a_ratio": 0.45}, shortcuts=False, engine=engine)
+    keys = {"system": {"a_ratio": 0.45}, "snapshots": [0, *np.geomspace(1, t_max, 20).tolist()]}
+    made = study(3, [], t_max=t_max, shortcuts=False, engine=engine, **keys)
     (tmp_path / "study.toml").write_text(made.to_toml())
     _, unbroken = run(made, tmp_path / "unbroken", workers=1)
     with python("-c", KILLED_TEN_TIMES, tmp_path / "study.toml", path) as child:

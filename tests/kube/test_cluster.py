@@ -11,6 +11,7 @@ import yaml
 
 import ffpdask
 from ffpdask import kube
+from tests.cluster import helpers
 from tests.kube.conftest import deployed
 from tests.kube.schemas import validate
 from tests.study.rebound.test_setups import planets
@@ -109,7 +110,7 @@ def test_a_job_outlives_a_worker_and_its_runner(emulation, bucket, tmp_path):
 
     def finished():
         try:
-            return int((ffpdask.open(store, dask=False).outcome > 0).sum())
+            return helpers.finished(store)
         except ffpdask.FfpdaskError:
             return 0
 
