@@ -1,6 +1,7 @@
 """The physical fields of a planetary system: their names, units, ranges and defaults."""
 
 import math
+import re
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
 from itertools import islice
@@ -101,6 +102,8 @@ _COUNT = FieldInfo("1", "number of bodies", "count", 0, MAX_BODIES)
 KINDS = tuple(info.kind for info in _OF_A_BODY)
 """The numbers of a ``[[body]]``."""
 
+_KEY = re.compile(f"({'|'.join(sorted((*KINDS, 'count'), key=len, reverse=True))})_")
+
 START_FIELDS = {
     f"body_{kind}_start": FieldInfo(units, f"each body's {meaning}", kind, -math.inf, math.inf)
     for kind, units, meaning in (
@@ -146,8 +149,8 @@ def hints(fields: Collection[str]) -> dict[str, str]:
 
 def kind_of(name: str) -> str:
     """The KEY of a name of the form KEY_NAME; "" if there is none."""
-    keys = [kind for kind in (*KINDS, "count") if name.startswith(f"{kind}_")]
-    return max(keys, key=len, default="")
+    found = _KEY.match(name)
+    return found[1] if found else ""
 
 
 def fields_of(body: str, *, first: bool = False, counted: bool = False) -> dict[str, FieldInfo]:
@@ -158,7 +161,8 @@ def fields_of(body: str, *, first: bool = False, counted: bool = False) -> dict[
 
 def _of(body: str, infos: Iterable[FieldInfo] = _OF_A_PLANET) -> dict[str, FieldInfo]:
     return {
-        f"{info.kind}_{body}": replace(info, long_name=f"{body}'s {info.long_name}")
+        # A count has many fields, and `replace` takes several times as long.
+        f"{info.kind}_{body}": FieldInfo(**vars(info) | {"long_name": f"{body}'s {info.long_name}"})
         for info in infos
     }
 

@@ -129,8 +129,10 @@ def _check_keys(hierarchy: Hierarchy, given: Given) -> None:
             f"a system has at most {MAX_SMALL:,} small or massless bodies, not "
             f"{len(bodies) - large:,}. Use more seeds of fewer."
         )
-    for k in bodies:
-        _check_body(hierarchy, k, given, there)
+    for alike in hierarchy.alike(given):
+        # What holds for the first of like bodies holds for the rest, which come after it.
+        if alike.start in bodies:
+            _check_body(hierarchy, alike.start, given, there)
     if large > MAX_MASSIVE:
         raise InputError(
             f"a system has at most {MAX_MASSIVE} bodies with mass, not {large:,}, besides the "

@@ -38,8 +38,10 @@ class Centres:
         self._hierarchy, self._mass = hierarchy, mass
         self._a = np.where(np.isnan(a), np.inf, a)
         self.family = mass.copy()
-        for k in range(len(mass) - 1, 0, -1):
-            self.family[hierarchy.bodies[k].parent] += self.family[k]
+        for table in hierarchy.tables[:0:-1]:
+            heavy = self.family[table.start : table.stop].any(axis=1)
+            for k in table.start + np.flatnonzero(heavy)[::-1]:
+                self.family[hierarchy.bodies[k].parent] += self.family[k]
         self._has_mass = self.family.max(axis=1, initial=0) > 0
         self.inside, self.host = np.zeros_like(mass), np.full(mass.shape, -1)
         self._tiers = hierarchy.tiers(np.flatnonzero(self._has_mass).tolist())
@@ -94,8 +96,8 @@ class Centres:
             parent = bodies[k].parent
             state[parent] -= _share(self.family[k], self.family[parent]) * local[k]
         state[0] = 0
-        for k in range(1, len(bodies)):
-            state[k] += state[bodies[k].parent]
+        for table in self._hierarchy.tables[1:]:
+            state[table.start : table.stop] += state[bodies[table.start].parent]
         return state
 
     def _place_tier(self, tier: Tier, orbits: np.ndarray, local: np.ndarray) -> np.ndarray:

@@ -7,10 +7,12 @@ its barycentre, and it is that point which follows the body's orbit.
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 from ffpdask.errors import InputError
 from ffpdask.reading.checks import at, shown, suggestion
+from ffpdask.study.fields import KINDS
 from ffpdask.study.syntax.system_table import Value
 from ffpdask.study.values import ABSENT, Multiple
 
@@ -42,7 +44,7 @@ class BodyTable:
     visitor: bool = False
     small: bool = field(default=False, repr=False)  # see `Configuration.key`
 
-    @property
+    @cached_property
     def members(self) -> tuple[str, ...]:
         """The names of its bodies."""
         return tuple(f"{self.name}{i + 1}" for i in range(self.max_count)) or (self.name,)
@@ -202,6 +204,29 @@ class Hierarchy:
     def placed_by(self, k: int, given: Mapping[str, Value]) -> str:
         """`Body.placed_by` for a column."""
         return "a" if self.short and k == 2 else self.bodies[k].placed_by(given)
+
+    def alike(self, given: Mapping[str, Value]) -> list[range]:
+        """The columns, in stretches of bodies that have the same value for every key.
+
+        Only the members of a count can share one. Its first is placed by other keys than the rest.
+        """
+        owners = (n[len(kind) + 1 :] for n in given for kind in KINDS if n.startswith(kind))
+        alone = [self.column[name] for name in owners if name in self.column]
+        alone += [stretch.start for stretch in self.tables]
+        edges = sorted({*alone, *(k + 1 for k in alone), len(self.bodies)})
+        return [range(*ends) for ends in pairwise(edges)]
+
+    def drawn_as(self, alike: range, kind: str, given: Mapping[str, Value]) -> list[str]:
+        """The names that `source` gives to a key of each of a stretch of like bodies."""
+        if len(alike) == 1 or kind in self.bodies[alike.start].group.shared:
+            return [self.source(alike.start, kind, given)[0]] * len(alike)
+        return [f"{kind}_{body.name}" for body in self.bodies[alike.start : alike.stop]]
+
+    @cached_property
+    def tables(self) -> tuple[range, ...]:
+        """The columns of each table."""
+        starts = [k for k, body in enumerate(self.bodies) if body.number < 2]
+        return tuple(range(*ends) for ends in pairwise([*starts, len(self.bodies)]))
 
     def tiers(self, with_mass: Sequence[int]) -> list[Tier]:
         """Every body but the first, each after those that its centre depends on.

@@ -1,7 +1,8 @@
 """Every body's mass and orbit, seed by seed: drawn, spaced out, and turned into states."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 
@@ -43,7 +44,10 @@ class Orbits:
     def __init__(self, hierarchy: Hierarchy, given: Mapping[str, Value], n: int, pick: Pick):
         self.hierarchy, self._given, self._pick = hierarchy, given, pick
         self._shape = len(hierarchy.bodies), n
-        self._placed_by = [hierarchy.placed_by(k, given) for k in range(self._shape[0])]
+        # A count can have thousands of members, so each stretch of like ones is looked up once.
+        self._placed_by = {
+            alike: hierarchy.placed_by(alike.start, given) for alike in hierarchy.alike(given)
+        }
         self.values = {
             kind: self._drawn(kind) for kind in (PLANET_KINDS if hierarchy.short else KINDS)
         }
@@ -74,17 +78,23 @@ class Orbits:
         places = kind in ("a", "period", *RELATIVE)
         # The members of a count share a prior, which is many times faster to call once for all.
         by_prior: dict[int, tuple[Prior, dict[int, str]]] = {}
-        for k, placed_by in enumerate(self._placed_by):
+        for alike, placed_by in self._placed_by.items():
             if places and kind != placed_by:
                 continue
-            name, value = self.hierarchy.source(k, kind, self._given)
+            value = self._value_of(alike, kind)
             if isinstance(value, float):
-                values[k] = value
+                values[alike.start : alike.stop] = value
             elif isinstance(value, Prior):
-                by_prior.setdefault(id(value), (value, {}))[1][k] = name
+                names = self.hierarchy.drawn_as(alike, kind, self._given)
+                by_prior.setdefault(id(value), (value, {}))[1].update(
+                    zip(alike, names, strict=True)
+                )
         for prior, names in by_prior.values():
             values[list(names)] = self._pick(list(names.values()), kind, prior)
         return values
+
+    def _value_of(self, alike: range, kind: str) -> Value | None:
+        return self.hierarchy.source(alike.start, kind, self._given)[1]
 
     def _multiple(self, k: int, kind: str) -> tuple[Multiple | None, np.ndarray | float]:
         """A key's value if it is a multiple of something, and the factor in each run."""
@@ -97,9 +107,10 @@ class Orbits:
 
     def _scale_masses(self) -> None:
         """Work out the masses that are multiples of an earlier body's."""
-        for k in range(1, self._shape[0]):
+        scaled = (a for a in self._placed_by if isinstance(self._value_of(a, "m"), Multiple))
+        for k in chain.from_iterable(scaled):
             rule, factor = self._multiple(k, "m")
-            if rule:
+            if rule and k:
                 j = self.hierarchy.column[rule.source[2:]]
                 self.values["m"][k] = factor * self.values["m"][j] / (1.0 if j else M_JUPITER)
 
@@ -107,16 +118,17 @@ class Orbits:
         present = ~np.isnan(self.values["m"])
         groups = [group for group in self.hierarchy.groups if group.max_count]
         counts = {group.name: self._field(f"count_{group.name}", "count") for group in groups}
-        for k, body in enumerate(self.hierarchy.bodies):
+        for table in self.hierarchy.tables:
+            body, members = self.hierarchy.bodies[table.start], present[table.start : table.stop]
             if body.number:
-                present[k] &= body.number <= counts[body.group.name]
+                members &= np.arange(1, len(table) + 1)[:, None] <= counts[body.group.name]
             if body.named:
-                present[k] &= present[body.parent] & present[list(body.named)].any(axis=0)
+                members &= present[body.parent] & present[list(body.named)].any(axis=0)
         return present
 
     def _size_orbits(self) -> None:
         """Work out the axes that are not given outright."""
-        if {"period", "period_ratio"} & set(self._placed_by):
+        if {"period", "period_ratio"} & set(self._placed_by.values()):
             # A period needs the mass inside the orbit, and what is inside needs the axes.
             heads = self.mass[[body.parent for body in self.hierarchy.bodies]]
             a = self._axes(G * np.where(heads > 0, heads, self.mass[0]))
@@ -128,14 +140,12 @@ class Orbits:
 
     def _axes(self, gm: np.ndarray) -> np.ndarray:
         a = self.values["a"].copy()
-        chained = bool(set(RELATIVE) & set(self._placed_by))
+        chained = bool(set(RELATIVE) & set(self._placed_by.values()))
         # For each centre, and for each family, the last body so far: a, m, gm and its host's mass.
         last: dict[object, np.ndarray] = {}
         nobody = np.full((4, self._shape[1]), np.nan)
-        for k, body in enumerate(self.hierarchy.bodies):
-            if k == 0 or body.group.visitor:
-                continue
-            kind, here = self._placed_by[k], self.present[k]
+        for k, kind in self._to_place():
+            body, here = self.hierarchy.bodies[k], self.present[k]
             before = last.get(body.named, nobody)
             if chained:
                 before = np.where(np.isnan(before), last.get(body.parent, nobody), before)
@@ -156,6 +166,14 @@ class Orbits:
                         here, [a[k], self.mass[k], gm[k], stars], last.get(key, nobody)
                     )
         return a
+
+    def _to_place(self) -> Iterator[tuple[int, str]]:
+        """The columns whose axes are to be worked out or followed on from, each with its key."""
+        for alike, kind in self._placed_by.items():
+            if alike.start == 0 or self.hierarchy.bodies[alike.start].group.visitor:
+                continue
+            known = kind == "a" and (self.values["a"][alike.start : alike.stop] > 0).all()
+            yield from ((k, kind) for k in (alike[-1:] if known else alike))
 
     def _axis_from(
         self, k: int, source: str, factor: np.ndarray | float, a: np.ndarray
@@ -220,8 +238,8 @@ class Orbits:
     def reach(self) -> np.ndarray:
         """How far each body can be from the first body, or from the visitor that it comes with."""
         reach = np.nan_to_num(self.values["a"] * (1 + self.values["e"]))
-        for k, body in enumerate(self.hierarchy.bodies[1:], 1):
-            reach[k] += reach[body.parent]
+        for table in self.hierarchy.tables[1:]:
+            reach[table.start : table.stop] += reach[self.hierarchy.bodies[table.start].parent]
         return reach * self.present
 
     def _edge(self, columns: np.ndarray) -> np.ndarray:

@@ -5,6 +5,7 @@ No library generator takes part, since numpy promises no stable stream for its d
 
 import hashlib
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -36,11 +37,16 @@ def quantiles(seeds: np.ndarray, field: str) -> np.ndarray:
 
 def quantiles_of_each(seeds: np.ndarray, fields: Sequence[str]) -> np.ndarray:
     """The `quantiles` of several fields, on (field, seed)."""
-    digests = b"".join(hashlib.sha256(field.encode()).digest()[:16] for field in fields)
+    digests = _digests(tuple(fields))
     offset, mask = np.frombuffer(digests, "<u8").reshape(-1, 2, 1).swapaxes(0, 1)
     # With one round, two fields would read one sequence from different starting points.
     bits = _mix(_mix(seeds * _GOLDEN + offset) ^ mask)
     return ((bits >> np.uint64(12)).astype(np.float64) + 0.5) * 2.0**-52
+
+
+@lru_cache(maxsize=64)  # Every batch draws the same fields, and a count has thousands.
+def _digests(fields: tuple[str, ...]) -> bytes:
+    return b"".join(hashlib.sha256(field.encode()).digest()[:16] for field in fields)
 
 
 def portable(values: np.ndarray) -> np.ndarray:
