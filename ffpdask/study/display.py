@@ -59,7 +59,7 @@ def _rows(study: dict[str, Any], fields: Mapping[str, FieldInfo]) -> list[tuple[
     t_max, _, unit = str(study["t_max"]).partition(" ")
     rows = [("t_max", f"{float(t_max):g} {unit or 'yr'}")]
     if "snapshots" in study:
-        rows.append(("snapshots", _times(**study["snapshots"])))
+        rows.append(("snapshots", _times(study["snapshots"])))
     for key in _SETTINGS:
         if key in study and study[key] != _QUIET.get(key):
             rows.append((key, str(study[key]).lower()))
@@ -87,7 +87,8 @@ def _rows(study: dict[str, Any], fields: Mapping[str, FieldInfo]) -> list[tuple[
     return rows + [(f"scan {scan['name']}", _scan(scan, fields)) for scan in study.get("scan", [])]
 
 
-def _times(values: list[float], units: str) -> str:
+def _times(snapshots: dict[str, Any]) -> str:
+    values, units = snapshots["values"], snapshots["units"]
     if len(values) <= 8:
         return f"{', '.join(f'{time:g}' for time in values)} {units}"
     return f"{len(values):,} times from {values[0]:g} to {values[-1]:g} {units}"

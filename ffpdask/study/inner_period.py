@@ -7,7 +7,7 @@ import numpy as np
 from ffpdask import dynamics
 from ffpdask.errors import InputError
 from ffpdask.study.checks.refusals import counts_of
-from ffpdask.study.configuration import Configuration
+from ffpdask.study.configuration import Configuration, drawn
 from ffpdask.study.initial_conditions.orbits import Orbits
 from ffpdask.study.priors.families import Prior
 
@@ -36,12 +36,8 @@ def shared_period(configurations: Iterable[Configuration]) -> float | None:
 
 
 def _extremes(names: Sequence[str], kind: str, prior: Prior) -> np.ndarray:
-    """Three runs: with every size at its median, at its least and at its greatest."""
-    middle = float(prior.ppf(0.5))
-    if kind == "count":
-        values = counts_of(prior)[[0, 0, -1]]
-    elif kind.partition("_")[0] in (*_SIZES, ""):
-        values = np.array([middle, *prior.support])
-    else:
-        values = np.full(3, middle)
-    return np.tile(values, (len(names), 1))
+    """Three runs: one as drawn, one with every size at its least, and one at its greatest."""
+    values = drawn(np.arange(3, dtype=np.uint64), names, kind, prior)
+    if kind.partition("_")[0] in (*_SIZES, ""):
+        values[:, 1:] = counts_of(prior)[[0, -1]] if kind == "count" else prior.support
+    return values

@@ -45,7 +45,7 @@ from ffpdask.study.syntax import forms
 from ffpdask.study.syntax.body_tables import listed_fields, settable_fields, values_by_field
 from ffpdask.study.syntax.scan_tables import Scan
 from ffpdask.study.syntax.system_table import Value, write_value
-from ffpdask.study.syntax.times import read_times, write_times
+from ffpdask.study.syntax.times import may_convert, read_times, write_times
 from ffpdask.variables import Roster
 
 
@@ -194,24 +194,27 @@ class Study(BaseModel):
                 first = error.errors()[0]
                 cause = getattr(first.get("ctx", {}).get("error"), "__cause__", None)
                 raise InputError(first["msg"].removeprefix("Value error, ")) from cause
-            with at("snapshots"):
-                self._fit_snapshots(trim=inherits_snapshots)
+            if self.snapshots:
+                written = next(value for key, value in keys.items() if plain(key) == "snapshots")
+                with at("snapshots"):
+                    self._fit_snapshots(convert=may_convert(written), trim=inherits_snapshots)
 
-    def _fit_snapshots(self, *, trim: bool) -> None:
-        if not self.snapshots:
-            return
-        given = self.settings
+    def _fit_snapshots(self, *, convert: bool, trim: bool) -> None:
+        given, period = self.settings, None
+        if self.snapshots_in_orbits:
+            needs_period = convert or (trim and not self.t_max_in_orbits)
+        else:
+            needs_period = self.t_max_in_orbits and (convert or trim)
         # A function's periods are not known until it has been called for every seed.
-        in_orbits = (self.t_max_in_orbits or self.snapshots_in_orbits) and not self.setup
-        period = shared_period(self.configurations()) if in_orbits else None
-        fitted = recording.fit_snapshots(given, period, trim=trim)
-        if given.snapshots_in_orbits and fitted.snapshots:
-            kept = given.snapshots[: len(fitted.snapshots)]
-            self._snapshots_as_given = write_times(self.t_max, False, kept, True)["snapshots"]
-        vars(self).update(
-            snapshots=fitted.snapshots,
-            snapshots_in_orbits=fitted.snapshots_in_orbits and bool(fitted.snapshots),
-        )
+        if needs_period and not self.setup:
+            period = shared_period(self.configurations())
+        times = recording.until_t_max(given, period, trim=trim)
+        in_orbits = self.snapshots_in_orbits and bool(times)
+        if in_orbits and convert:
+            self._snapshots_as_given = {"values": times, "units": "orbits"}
+            if period:
+                times, in_orbits = recording.in_years(times, given, period), False
+        vars(self).update(snapshots=times, snapshots_in_orbits=in_orbits)
         recording.check_size(self.settings)
 
     @model_validator(mode="before")

@@ -1,6 +1,6 @@
 """Whether a study's snapshots and its ``stop_at`` fit the rest of it."""
 
-from dataclasses import replace
+from collections.abc import Iterable
 
 from ffpdask.dynamics.interface import EngineSettings
 from ffpdask.errors import InputError
@@ -31,29 +31,33 @@ def check_size(settings: EngineSettings) -> None:
         )
 
 
-def fit_snapshots(settings: EngineSettings, period: float | None, *, trim: bool) -> EngineSettings:
-    """The settings with their snapshots in years if they can be, and none past ``t_max``.
+def until_t_max(settings: EngineSettings, period: float | None, *, trim: bool) -> tuple[float, ...]:
+    """The snapshots, with none past ``t_max`` if that can be told.
 
     ``period`` is the ``t_orbit`` of all the runs, if they share one. With ``trim``, later times
     are left out with a warning, and otherwise they are refused.
     """
-    times, in_orbits, end = settings.snapshots, settings.snapshots_in_orbits, settings.t_max
-    if period:
-        times = tuple(time * period for time in times) if in_orbits else times
-        end, in_orbits = end * period if settings.t_max_in_orbits else end, False
-    elif in_orbits != settings.t_max_in_orbits:
-        return settings
+    times, end = settings.snapshots, settings.t_max
+    if mixed := settings.snapshots_in_orbits != settings.t_max_in_orbits:
+        if not period:
+            return times
+        end = end * period if settings.t_max_in_orbits else end / period
     kept = [min(time, end) for time in times if time <= end * (1 + _ROUNDING)]
     if late := len(times) - len(kept):
-        first = _amount(settings.snapshots[len(kept)], settings.snapshots_in_orbits)
+        first = _amount(times[len(kept)], settings.snapshots_in_orbits)
         which = f"{first} is" if late == 1 else f"{late:,} times, from {first} on, are"
         said = f"{which} past t_max = {_amount(settings.t_max, settings.t_max_in_orbits)}"
-        if period and settings.snapshots_in_orbits != settings.t_max_in_orbits:
-            said += f" (an orbit takes {period:.6g} yr)"
+        said += f" (an orbit takes {period:.7g} yr)" if mixed else ""
         if not trim:
             raise InputError(f"{said}. Raise t_max, or end the snapshots sooner.")
         warn(f"{said}, and left out.")
-    return replace(settings, snapshots=tuple(dict.fromkeys(kept)), snapshots_in_orbits=in_orbits)
+    return tuple(dict.fromkeys(kept))
+
+
+def in_years(times: Iterable[float], settings: EngineSettings, period: float) -> tuple[float, ...]:
+    """Times in orbits as years. Rounding takes none past ``t_max``, and makes no two the same."""
+    end = settings.t_max * (period if settings.t_max_in_orbits else 1.0)
+    return tuple(dict.fromkeys(min(time * period, end) for time in times))
 
 
 def _amount(time: float, in_orbits: bool) -> str:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ffpdask.errors import InputError
 from ffpdask.reading.array_arguments import entries_of
-from ffpdask.reading.checks import at, is_list, plain, read_table, shown, warn
+from ffpdask.reading.checks import at, is_list, plain, read_flag, read_table, shown, warn
 from ffpdask.reading.unit_names import conversion, is_orbits
 from ffpdask.reading.unit_parser import read_quantity, split_typed, tidy, unit_of, written
 from ffpdask.study.fields import FieldInfo
@@ -34,7 +34,7 @@ def read_times(table: Mapping[str, Any]) -> dict[str, Any]:
             read |= {"t_max": _T_MAX[in_orbits].read(table["t_max"]), "t_max_in_orbits": in_orbits}
     if "snapshots" in table:
         with at("snapshots"):
-            times, units = _read_snapshots(table["snapshots"])
+            times, units = _read_snapshots(_split(table["snapshots"])[0])
             if not units and times:
                 _warn_of_no_unit(times[-1], table.get("t_max"))
         read |= {"snapshots": times, "snapshots_in_orbits": any(map(is_orbits, units))}
@@ -49,7 +49,24 @@ def write_times(
     if snapshots:
         units = "orbits" if snapshots_in_orbits else "yr"
         table["snapshots"] = {"values": list(snapshots), "units": units}
+        if t_max_in_orbits or snapshots_in_orbits:
+            # So a stored study keeps its times, and opens without loading the engine.
+            table["snapshots"]["convert"] = False
     return table
+
+
+def may_convert(snapshots: Any) -> bool:
+    """Whether snapshots, as they were given, may be put in years."""
+    return _split(snapshots)[1]
+
+
+def _split(given: Any) -> tuple[Any, bool]:
+    """The times, and the ``convert`` that a table of them can have."""
+    if not isinstance(given, Mapping):
+        return given, True
+    with at("convert"):
+        convert = all(read_flag(flag) for key, flag in given.items() if plain(key) == "convert")
+    return {key: value for key, value in given.items() if plain(key) != "convert"}, convert
 
 
 def _read_snapshots(given: Any) -> tuple[tuple[float, ...], set[str]]:
