@@ -15,7 +15,7 @@ from ffpdask.reading.checks import InputWarning
 if TYPE_CHECKING:
     from ffpdask import population, theory
     from ffpdask._api import open, run, submit
-    from ffpdask._replay import initial_simulation, replay
+    from ffpdask._replay import final_simulation, initial_simulation, replay
     from ffpdask.cluster import Campaign
     from ffpdask.emulator import predict
     from ffpdask.store.saving import save
@@ -30,6 +30,7 @@ __all__ = [
     "InputWarning",
     "Study",
     "__version__",
+    "final_simulation",
     "initial_simulation",
     "open",
     "population",
@@ -45,6 +46,7 @@ __all__ = [
 _HOMES = {
     "Campaign": "cluster",
     "Study": "study",
+    "final_simulation": "_replay",
     "initial_simulation": "_replay",
     "open": "_api",
     "predict": "emulator",

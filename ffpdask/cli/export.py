@@ -26,6 +26,9 @@ def export(
     ] = None,
     parameter: Annotated[str | None, option("NAME", "Only this scan.")] = None,
     per_body: Annotated[bool, switch("--per-body", "A row for each body of each run.")] = False,
+    snapshots: Annotated[
+        bool, switch("--snapshots", "A row for each body at each snapshot of each run.")
+    ] = False,
     overwrite: flags.Overwrite = False,
 ) -> None:
     """Write a row for each finished run, as CSV, ECSV, FITS or Parquet. None is cut."""
@@ -33,11 +36,15 @@ def export(
     from ffpdask.store import open_store
 
     names = " ".join(variables or ()).replace(",", " ").split()
-    table = tables.RunTable(open_store(store, dask=False), names, parameter, per_body=per_body)
+    ds = open_store(store, dask=False)
+    table = tables.RunTable(ds, names, parameter, per_body=per_body, snapshots=snapshots)
     tables.export(table, output, format, overwrite=overwrite)
     place = "standard output" if output == "-" else output
-    rows = f"{table.n_rows:,} bodies of " * per_body + f"{table.n_runs:,} runs"
+    noun = "snapshots of the bodies" if snapshots else "bodies"
+    rows = f"{table.n_rows:,} {noun} of " * table.per_body + f"{table.n_runs:,} runs"
     print(f"Wrote {rows} to {place}.", file=sys.stderr)
+    if "body_m" in ds and "time" in ds.dims and not (snapshots or names):
+        print("The store has snapshots too. --snapshots writes those.", file=sys.stderr)
     if len(table.columns) > tables.MOST_FITS_COLUMNS:
         advice = "--per-body gives a row for each body instead."
         print(f"It has {len(table.columns):,} columns; {advice}", file=sys.stderr)

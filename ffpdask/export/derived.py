@@ -12,6 +12,7 @@ from ffpdask.samples.quality_cut import Cut
 from ffpdask.variables import VARIABLES, Outcome
 
 _LINED_UP = ("outcome", "v_inf", "v_kick", "t_end", *ELEMENTS, "m_final", "host", "unconfirmed")
+_OTHER_BODIES = {"body_scatterer", "body_orbits"}
 
 
 @dataclass(frozen=True)
@@ -58,7 +59,7 @@ class Deriver:
             self._declare(v.name, v.dtype, v.units, v.long_name)
         # The star of a [system] study is not on the axis.
         hosts = ("", "star", *self.names)
-        for name in {"body_host", "body_host_initial"} & set(ds):
+        for name in {"body_host", "body_host_initial", *_OTHER_BODIES} & set(ds):
             self._declare(name, "int16", "1", VARIABLES[name].long_name, hosts)
         if body_arrays.records("node_final"):
             text = "each surviving planet's inclination to the next one out"
@@ -72,7 +73,8 @@ class Deriver:
     def reads(self, names: set[str]) -> list[str]:
         """The variables that these columns need."""
         wanted = self._wanted(names)
-        return ["outcome", *self._cut, *(self._body_arrays.reads(wanted) if wanted else [])]
+        of_bodies = self._body_arrays.reads(wanted) if wanted else []
+        return ["outcome", *self._cut, *of_bodies, *(names & _OTHER_BODIES)]
 
     def _wanted(self, names: set[str]) -> list[str]:
         wanted = [what for what in _LINED_UP if f"body_{what}" in names]
@@ -97,4 +99,17 @@ class Deriver:
             for host in names & {"body_host", "body_host_initial"}:
                 place = found[host.replace("host", "place")]
                 found[host] = np.where(place >= 0, place + 2, found[host] == 0)
+            for name in names & _OTHER_BODIES:
+                found[name] = _as_words(runs[name], found["body_number"])
         return {name: found[name].astype(self.columns[name].dtype) for name in names}
+
+
+def _as_words(other: np.ndarray, number: np.ndarray) -> np.ndarray:
+    """Numbers of bodies, by run first, as positions in the words for hosts."""
+    number = np.nan_to_num(number, nan=-1).astype(int)
+    # The last place is for -1, which is no body.
+    words = np.zeros((len(number), max(number.max(), other.max()) + 2), np.int16)
+    words[:, 0] = 1
+    np.put_along_axis(words, number, np.arange(2, number.shape[1] + 2), 1)
+    words[:, -1] = 0
+    return np.take_along_axis(words, other.reshape(len(other), -1), 1).reshape(other.shape)

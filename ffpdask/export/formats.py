@@ -21,11 +21,13 @@ from ffpdask.formatting import inert
 
 MOST_FITS_COLUMNS = 999
 
-_META = ("engine", "t_max", "collisions", "study", "earlier_studies", "provenance", "mixed_rules")
+_META = ("engine", "t_max", "t_max_units", "collisions", "stop_at", "stop_distance")
+_OF_THE_STORE = ("study", "earlier_studies", "provenance", "mixed_rules")
 _FITS_KEYS = {"collisions": "COLLIDE", "provenance": "MADEWITH", "mixed_rules": "MIXED"}
+_FITS_KEYS |= {"t_max_units": "TMAXUNIT", "stop_distance": "STOPDIST"}
 _FITS_RECORD = 2880
 _FITS_CODES = {"f8": "D", "f4": "E", "i8": "K", "i4": "J", "i2": "I", "i1": "I"}
-_ASTROPY_UNITS = {"1": None, "Msun": "solMass", "Rsun": "solRad"}
+_ASTROPY_UNITS = {"1": None, "orbits": None, "Msun": "solMass", "Rsun": "solRad"}
 _ASTROPY_UNITS |= {"Mjup": "jupiterMass", "Rjup": "jupiterRad", "au": "AU"}
 
 
@@ -117,7 +119,8 @@ def _widths(table: RunTable) -> dict[str, int]:
 
 
 def _meta(table: RunTable) -> dict[str, object]:
-    return {key: table.attrs[key] for key in _META if table.attrs.get(key, "[]") != "[]"}
+    keys = *_META, *_OF_THE_STORE
+    return {key: table.attrs[key] for key in keys if table.attrs.get(key, "[]") != "[]"}
 
 
 def _empty(table: RunTable) -> Table:

@@ -1,4 +1,4 @@
-"""A dataset as a table with a row for each finished run, or for each of its bodies."""
+"""A dataset as a table with a row for each finished run, each of its bodies or each snapshot."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
@@ -15,6 +15,7 @@ from ffpdask.variables import VARIABLES, Outcome
 _RUNS_PER_BLOCK = 2**16
 _BODIES_PER_BLOCK = 2**18
 _AXES = ("parameter", "value", "seed")
+_WITHIN_A_RUN = ("time", "body")
 _KEYS = ("parameter", "value", "grid_value", "label", "seed")
 
 Rows = dict[str, np.ndarray]
@@ -29,11 +30,14 @@ class RunTable:
         A whole store, opened without Dask.
     variables
         Those to keep besides the columns that name a row. By default, all; or with ``per_body``,
-        those of the bodies, and ``passes_cut``.
+        those of the bodies, and ``passes_cut``; or with ``snapshots``, those on ``time``, and that.
     parameter
         The one scan, or row of a grid, to keep.
     per_body
         Whether to give each body that a run has a row, in place of columns of its own.
+    snapshots
+        Whether to give a row to each body at each time at which it was recorded. No other table
+        has the variables on ``time``.
 
     Attributes
     ----------
@@ -48,18 +52,29 @@ class RunTable:
         parameter: str | None = None,
         *,
         per_body: bool = False,
+        snapshots: bool = False,
     ) -> None:
         if missing := [name for name in (*_AXES, "n_seeds", "outcome") if name not in ds.variables]:
             raise InputError(f"This copy of a store lacks {missing[0]}. Export the store itself.")
+        if snapshots and not {*_WITHIN_A_RUN} <= {*getattr(ds.get("body_m"), "dims", ())}:
+            raise InputError(
+                "The store has no snapshots. A study asks for them with its key snapshots."
+            )
+        per_body = per_body or snapshots
         ds = ds.expand_dims([axis for axis in _AXES if axis not in ds.dims])
         if parameter is not None:
             names, scans = ds["parameter"].values, ds["scan"].values
             name = _chosen(parameter, [*dict.fromkeys([*scans, *names])], "scan")
             ds = ds.isel(parameter=np.flatnonzero((names == name) | (scans == name)))
-        self.attrs, self.per_body = dict(ds.attrs), per_body
+        self.attrs, self.per_body, self.snapshots = dict(ds.attrs), per_body, snapshots
+        self._n_times = ds.sizes["time"] if snapshots else 1
         self._variables, self._deriver = dict(ds.variables), Deriver(ds, every_body=per_body)
         self.columns = [self._column(name) for name in _KEYS if _says_something(ds, name)]
         bodies = tuple(self._deriver.names)
+        if snapshots:
+            time = self._column("time")
+            in_orbits = ", in units of t_orbit" * (time.units == "orbits")
+            self.columns.append(replace(time, description=f"time of the snapshot{in_orbits}"))
         if per_body:
             self.columns.append(
                 Column("body", "body", np.dtype(int), "1", "name of the body", bodies)
@@ -83,21 +98,31 @@ class RunTable:
 
     def _names(self, ds: xr.Dataset, given: Sequence[str] | None) -> list[str]:
         """What was asked for, of the variables that fit a table and the derived columns."""
+        dims = {*_AXES, "body", *["time"] * self.snapshots}
         fitting = [
             str(name)
             for name, variable in ds.data_vars.variables.items()
-            if set(variable.dims) <= {*_AXES, "body"} and variable.dtype.kind in "biufOTU"
+            if set(variable.dims) <= dims and variable.dtype.kind in "biufOTU"
         ]
-        known = [*dict.fromkeys([*sorted(fitting, key=_rank), *self._deriver.columns])]
+        derived = [n for n in self._deriver.columns if self.snapshots or not self._on_time(n)]
+        known = [*dict.fromkeys([*sorted(fitting, key=_rank), *derived])]
         if given:
             for name in set(given) & set(ds.data_vars) - set(known):
+                if name in VARIABLES and self._on_time(name) and not self.snapshots:
+                    raise InputError(f"{name} has a value at each snapshot. Add --snapshots.")
                 raise InputError(
                     f"{name} has no single number or word for each run, so it fits no column."
                 )
-            names = dict.fromkeys(_chosen(n, [*known, *_KEYS, "body"], "variable") for n in given)
+            names = dict.fromkeys(_chosen(n, [*known, *_KEYS, *dims], "variable") for n in given)
             return [name for name in names if name in known]
         known = [name for name in known if name not in (*SETTINGS, "body_number")]
+        if self.snapshots:
+            unit = ["t_orbit"] * (self._variables["time"].attrs.get("units") == "orbits")
+            return [name for name in known if self._on_time(name) or name in ("passes_cut", *unit)]
         return [n for n in known if not self.per_body or self._of_each_body(n) or n == "passes_cut"]
+
+    def _on_time(self, name: str) -> bool:
+        return name in self._variables and "time" in self._variables[name].dims
 
     def _of_each_body(self, name: str) -> bool:
         if name in self._deriver.columns:
@@ -123,7 +148,8 @@ class RunTable:
     def _regions(self) -> Iterator[dict[str, slice]]:
         """Blocks of neighbouring configurations, or of one configuration's seeds."""
         n_seeds = self._variables["n_seeds"].transpose(*_AXES[:2]).values
-        size = min(_RUNS_PER_BLOCK, _BODIES_PER_BLOCK // len(self._deriver.names))
+        size = min(_RUNS_PER_BLOCK, _BODIES_PER_BLOCK // (self._n_times * len(self._deriver.names)))
+        size = max(size, 1)
         for p, row in enumerate(n_seeds):
             seeds = int(row.max())
             values = max(size // max(seeds, 1), 1)
@@ -138,19 +164,27 @@ class RunTable:
         return outcome.values != Outcome.PENDING.value
 
     def _read(self, names: Iterable[str], region: dict[str, slice], finished: np.ndarray) -> Rows:
-        """Variables in the finished runs, by run or by run and body."""
+        """Variables in the finished runs, by run, and then by any of time and body."""
         read = {}
         for name in names:
             part = self._variables[name].isel(region, missing_dims="ignore")
             sizes: dict = dict(zip(_AXES, finished.shape, strict=True))
-            sizes |= {dim: n for dim, n in part.sizes.items() if dim == "body"}
+            sizes |= {dim: part.sizes[dim] for dim in _WITHIN_A_RUN if dim in part.dims}
             read[name] = xr.Variable(part.dims, part.values).set_dims(sizes).values[finished]
         return read
 
     def _present(self, region: dict[str, slice], finished: np.ndarray) -> np.ndarray:
+        """Which rows there are: on (run, body), or for snapshots on (run, time, body)."""
+        if self.snapshots and finished.any():
+            return ~np.isnan(self._read(["body_m"], region, finished)["body_m"])
         if "body_outcome" not in self._variables or not finished.any():
             return np.ones((finished.sum(), len(self._deriver.names)), bool)
         return self._read(["body_outcome"], region, finished)["body_outcome"] != Outcome.ABSENT
+
+    def _at(
+        self, name: str, run: np.ndarray, time: list[np.ndarray], body: np.ndarray
+    ) -> tuple[np.ndarray, ...]:
+        return run, *time * self._on_time(name), *[body] * self._of_each_body(name)
 
     def blocks(self) -> Iterator[Rows]:
         """The rows, those of at most 65,536 runs at a time."""
@@ -163,8 +197,8 @@ class RunTable:
             read = self._read({*names - derived, *self._deriver.reads(derived)}, region, finished)
             read |= self._deriver.derive(read, derived)
             if self.per_body:
-                run, body = self._present(region, finished).nonzero()
-                read = {name: read[name][(run, body)[: read[name].ndim]] for name in names}
+                run, *time, body = self._present(region, finished).nonzero()
+                read = {name: read[name][self._at(name, run, time, body)] for name in names}
                 read["body"] = body
             yield {
                 c.name: np.ascontiguousarray(

@@ -5,6 +5,7 @@ import re
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
 from itertools import islice
+from operator import attrgetter
 from typing import Any
 
 from ffpdask.dynamics.interface import MAX_BODIES
@@ -159,10 +160,13 @@ def fields_of(body: str, *, first: bool = False, counted: bool = False) -> dict[
     return _of(body, infos)
 
 
+_REST = attrgetter(*list(FieldInfo.__dataclass_fields__)[2:])
+
+
 def _of(body: str, infos: Iterable[FieldInfo] = _OF_A_PLANET) -> dict[str, FieldInfo]:
     return {
         # A count has many fields, and `replace` takes several times as long.
-        f"{info.kind}_{body}": FieldInfo(**vars(info) | {"long_name": f"{body}'s {info.long_name}"})
+        f"{info.kind}_{body}": FieldInfo(info.units, f"{body}'s {info.long_name}", *_REST(info))
         for info in infos
     }
 

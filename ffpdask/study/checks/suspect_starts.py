@@ -50,6 +50,7 @@ def find_signs(configuration: Configuration, n: int) -> Iterator[Sign]:
     yield Sign("unbound", odd & ~touching)
     yield from _not_so_small(systems, real)
     t_max, last_snapshot = _in_years(systems, configuration.settings)
+    yield Sign("no orbit", np.broadcast_to(np.isnan(t_max + last_snapshot), real.a.shape))
     yield Sign("unreached", np.broadcast_to(last_snapshot > t_max * (1 + 1e-9), real.a.shape))
     yield from _missing_physics(systems, real, t_max)
     surface = np.take_along_axis(systems.radius, real.host, 1) + systems.radius
@@ -159,7 +160,8 @@ def _missing_physics(systems: Systems, real: "StartingOrbits", t_max: np.ndarray
     bulge, damping = neglected.tidal_rates(a, real.e, mass, own, systems.radius)
     damped = (damping * t_max > neglected.NOTABLE) & ((real.e > 0.01) | stirred)
     yield Sign("tides", (own > 0) & (matters(bulge) | damped), real.host)
-    yield Sign("galaxy", neglected.galactic_change(a, mass, t_max) > neglected.NOTABLE)
+    change = neglected.galactic_change(a, mass, t_max)  # type: ignore[arg-type]
+    yield Sign("galaxy", change > neglected.NOTABLE)
 
 
 def _unlike_the_tables(meant: Orbits, real: "StartingOrbits", odd: np.ndarray) -> Iterator[Sign]:

@@ -75,6 +75,10 @@ _SAYS = {
         "would change the orbit by t_max."
     ),
     "no radii": "{who} with no radius, like all the others, so none can collide. Give each an r.",
+    "no orbit": (
+        "nothing starts on a bound orbit{where}, so there is no period to count orbits in. Give "
+        "t_max and the snapshots in years."
+    ),
     "unreached": (
         "t_max comes before the last snapshot{where}, since only one of them is in orbits. Those "
         "runs have NaN at the later times."

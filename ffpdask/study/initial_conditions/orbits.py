@@ -85,10 +85,8 @@ class Orbits:
             if isinstance(value, float):
                 values[alike.start : alike.stop] = value
             elif isinstance(value, Prior):
-                names = self.hierarchy.drawn_as(alike, kind, self._given)
-                by_prior.setdefault(id(value), (value, {}))[1].update(
-                    zip(alike, names, strict=True)
-                )
+                own = self.hierarchy.drawn_as(alike, kind, self._given)
+                by_prior.setdefault(id(value), (value, {}))[1].update(zip(alike, own, strict=True))
         for prior, names in by_prior.values():
             values[list(names)] = self._pick(list(names.values()), kind, prior)
         return values

@@ -183,3 +183,42 @@ def test_small_bodies_go_to_rebound_as_semi_active_particles(disc):
 def test_small_bodies_that_cross_only_each_other_are_not_said_to_be_unstable(disc):
     assert disc.ffp.remains(warn=False)["n_crossing"] == 0
     assert disc.drop_attrs(deep=False).ffp.remains(warn=False)["n_crossing"] == 1
+
+
+@pytest.fixture(scope="module")
+def recorded(tmp_path_factory):
+    planets = {"name": "p", "count": 3, "m": "1 Mjup", "a": "uniform(1, 2)", "spacing": 3}
+    study = {"body": [{"name": "star", "m": "1 Msun"}, planets], "seeds": 1, "early_endings": False}
+    study |= {"t_max": "1e4 orbits", "snapshots": [0, "1 orbit", "1e4 orbits"]}
+    path = tmp_path_factory.mktemp("recorded") / "a.zarr"
+    return ffpdask.run(study | {"stop_at": "encounter"}, path, progress=False).load()
+
+
+def test_it_stops_where_the_run_did_and_has_its_snapshots(recorded, tmp_path):
+    history, stored = ffpdask.replay(recorded, seed=0, samples=50), recorded.squeeze()
+    assert history.attrs["matches_store"] == 1
+    assert history.time[-1] == stored.t_end < 1e4 * stored.t_orbit
+    assert history.body_a.dims == ("snapshot", "body")
+    assert (list(history.snapshot), history.snapshot.units) == ([0, 1, 1e4], "orbits")
+    np.testing.assert_array_equal(history.body_a, stored.body_a)
+    assert history.body_a[1].count() == 3
+    main_options = ["replay", recorded.encoding["source"], "--seed", "0", "-o"]
+    for name in ("run.csv", "run.zarr"):
+        with pytest.raises(SystemExit, match="0"):
+            main([*main_options, str(tmp_path / name)])
+    assert "body_a" not in pd.read_csv(tmp_path / "run.csv")
+    assert "body_a" in xr.open_zarr(tmp_path / "run.zarr", consolidated=False)
+
+
+def test_snapshots_are_compared_in_any_selection_and_only_where_recorded(recorded):
+    def matches(ds):
+        return ffpdask.replay(ds, seed=0, samples=8).attrs["matches_store"]
+
+    nudged = recorded.assign(body_e=recorded.body_e + 1e-9 * (recorded.time == 1))
+    assert not matches(nudged)
+    assert not matches(nudged.isel(time=1, body=[2, 1]))
+    assert matches(nudged.isel(time=[2, 0], body=[2, 1]).transpose("body", ...))
+    blank = recorded.assign(body_x_final=recorded.body_x_final * np.nan)
+    assert not matches(blank)
+    assert matches(blank.assign(t_orbit=blank.t_orbit * np.nan))  # grown from an earlier format
+    assert matches(recorded.drop_dims("time").drop_vars(["t_orbit", "body_x_final"]))
