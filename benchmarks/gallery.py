@@ -6,20 +6,23 @@ Each preset runs at its figure's size, into a store that is kept, so a second ca
 """
 
 import argparse
+from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
+from scipy.stats import linregress
 
 import ffpdask
-from ffpdask.constants import R_JUPITER
+from ffpdask.constants import M_EARTH, R_JUPITER
 from ffpdask.study import parse_prior
 from ffpdask.variables import Outcome, passes_cut
-from ffpdask.views.charts.model import Axis, Chart, Legend, Line, Points
+from ffpdask.views.charts.model import Axis, Chart, Legend, Line, Points, Tag
 from ffpdask.views.colors import CATEGORIES, INK, MUTED, sequence
 from ffpdask.views.in_print.sheet import save
 
 SHARE = (0.0, 1.04)
+OBERTAS = Path(__file__).with_name("obertas2017_binned.csv")
 
 
 def runs(ds, **place):
@@ -240,6 +243,41 @@ def flyby(ds):
     return [chart(x, y, "upper right", points=points)]
 
 
+def five_earths(ds):
+    cell = ds.squeeze()
+    cell = cell.isel(seed=(cell.outcome != Outcome.FAILED).values)
+    # On both sides, a run that lasts past 1e7 orbits counts as 1e7.
+    ours = np.log10((cell.t_unstable / cell.t_orbit).fillna(1e7).values)
+    spacing = cell.spacing_p.values
+    middle, n, theirs, spread = np.loadtxt(OBERTAS, delimiter=",", unpack=True)
+    place = ((spacing - 2) // 0.05).astype(int)
+    shift = ours - theirs[place]
+    theirs_error = np.linalg.norm(np.bincount(place, minlength=len(n)) * spread / np.sqrt(n))
+    print(f"  {len(ours)} runs, of which {int(cell.t_unstable.isnull().sum())} last 1e7 orbits")
+    say("shift in log t", (shift.mean(), np.hypot(mean(shift)[1], theirs_error / len(ours))))
+    edges = (2, 3.5, 5, 6.5, 8.4)
+    parts = [(spacing >= low) & (spacing < high) for low, high in pairwise(edges)]
+    say(f"the same between {edges}", *(mean(shift[part]) for part in parts))
+    print(f"  scatter: {shift.std():.2f}, and theirs {np.sqrt(np.mean(spread[place] ** 2)):.2f}")
+    # Each side's departure from their straight line. A slope of 1 means dips of the same depth.
+    wide = spacing >= 3.5
+    trend = np.polyval(np.polyfit(middle[middle > 3.5], theirs[middle > 3.5], 1), middle)
+    fit = linregress((theirs - trend)[place[wide]], (ours - trend[place])[wide])
+    say("depth of the dips over theirs", (fit.slope, fit.stderr))
+    x = Axis("Spacing (mutual Hill radii)", (2, 8.4))
+    y = Axis("log₁₀ of the orbits to the first encounter", (-0.5, 7.9))
+    lines = [Line(middle, theirs, "Obertas et al.'s mean", INK, width=1.3)]
+    tags = []
+    for k in range(6, 11):
+        axes = ((k + 1) / k) ** (2 / 3)
+        at = 2 * (axes - 1) / (axes + 1) / np.cbrt(2 * M_EARTH / 3)
+        lines.append(Line(np.full(2, at), np.array([-0.5, 7.3]), "", MUTED, "dotted", 0.8))
+        tags.append(Tag(at, 7.5, f"{k + 1}:{k}", align="center"))
+    points = [Points(spacing, ours, "Here", CATEGORIES[0], 3.5)]
+    drawn = chart(x, y, "upper left", lines=lines, points=points)
+    return [replace(drawn, tags=tags)]
+
+
 ENTRIES = {
     "two-planets": (two_planets, 48),
     "three-giants": (three_giants, 96),
@@ -248,6 +286,7 @@ ENTRIES = {
     "detached": (detached, 4),
     "moons": (moons, 256),
     "flyby": (flyby, 1000),
+    "five-earths": (five_earths, 512),
 }
 
 

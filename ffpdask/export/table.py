@@ -73,8 +73,9 @@ class RunTable:
         bodies = tuple(self._deriver.names)
         if snapshots:
             time = self._column("time")
-            in_orbits = ", in units of t_orbit" * (time.units == "orbits")
-            self.columns.append(replace(time, description=f"time of the snapshot{in_orbits}"))
+            if time.units == "orbits":  # No format has that unit, so the name says it.
+                time = replace(time, name="time_in_orbits", description="time over t_orbit")
+            self.columns.append(time)
         if per_body:
             self.columns.append(
                 Column("body", "body", np.dtype(int), "1", "name of the body", bodies)

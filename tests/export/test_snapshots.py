@@ -39,17 +39,17 @@ def test_each_recorded_orbit_has_a_row(store, tmp_path, capsys, monkeypatch, for
     code, _, err = command(capsys, "export", store, "--snapshots", "-o", file)
     assert (code, "Wrote 30 snapshots of the bodies of 3 runs" in err) == (0, True)
     table, ds = read(file), ffpdask.open(store, dask=False).squeeze()
-    assert table.colnames[:5] == ["parameter", "value", "seed", "time", "body"]
+    assert table.colnames[:5] == ["parameter", "value", "seed", "time_in_orbits", "body"]
     assert list(table["body"][:10]) == ["sun", "s", "b", "moon", *["sun", "b", "moon"] * 2]
     assert list(table["body_orbits"][1:4]) == ["sun", "sun", "b"]
     names = ["body_a", "body_e", "body_inc", "body_omega", "body_node", "body_mean_anomaly"]
     frame = ds[[*names, "body_m", "t_orbit"]].to_dataframe(["seed", "time", "body"])
     frame = frame.dropna(subset="body_m").reset_index()
-    for name in ("seed", "time", *names, "body_m", "t_orbit"):
+    frame["time_in_orbits"] = frame["time"]
+    for name in ("seed", "time_in_orbits", *names, "body_m", "t_orbit"):
         np.testing.assert_array_equal(np.ma.filled(table[name].data, np.nan), frame[name], name)
     if format != "csv":
         assert (table["body_a"].unit, table["body_inc"].unit) == ("AU", "deg")
-        assert "t_orbit" in table["time"].description
         assert {"orbits", "ejection"} <= set(map(str, table.meta.values()))
 
 
