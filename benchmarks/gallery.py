@@ -265,16 +265,16 @@ def five_earths(ds):
     fit = linregress((theirs - trend)[place[wide]], (ours - trend[place])[wide])
     say("depth of the dips over theirs", (fit.slope, fit.stderr))
     x = Axis("Spacing (mutual Hill radii)", (2, 8.4))
-    y = Axis("log₁₀ of the orbits to the first encounter", (-0.5, 7.9))
+    y = Axis("log (orbits to the first encounter)", (-0.5, 7.9))
     lines = [Line(middle, theirs, "Obertas et al.'s mean", INK, width=1.3)]
     tags = []
     for k in range(6, 11):
         axes = ((k + 1) / k) ** (2 / 3)
         at = 2 * (axes - 1) / (axes + 1) / np.cbrt(2 * M_EARTH / 3)
-        lines.append(Line(np.full(2, at), np.array([-0.5, 7.3]), "", MUTED, "dotted", 0.8))
+        lines.append(Line(np.full(2, at), np.array([2, 7.3]), "", MUTED, "dotted", 0.8))
         tags.append(Tag(at, 7.5, f"{k + 1}:{k}", align="center"))
     points = [Points(spacing, ours, "Here", CATEGORIES[0], 3.5)]
-    drawn = chart(x, y, "upper left", lines=lines, points=points)
+    drawn = chart(x, y, "lower right", lines=lines, points=points)
     return [replace(drawn, tags=tags)]
 
 

@@ -219,7 +219,10 @@ def test_units_that_do_not_fit_are_refused(values, keys, message):
         ({"system": {"a_giant": "5 ± 0.1"}}, "as a prior"),
         ({"system": {"a_giant": "1-5 au"}}, "is not one number"),
         ({"system": {"m_planet": "2 M_p"}}, "'M_p' is not a unit of mass known here"),
-        ({"t_max": "1e6 orbits"}, "Multiply the number of orbits by their period"),
+        (
+            {"body": [{"name": "s", "m": "1 Msun"}, {"name": "b", "m": 0, "period": "2 orbits"}]},
+            "Multiply the number of orbits by their period",
+        ),
     ],
 )
 def test_advice_keeps_the_meaning(keys, advice):

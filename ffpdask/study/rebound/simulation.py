@@ -156,7 +156,10 @@ def _not_honoured(sim: Any, mass: np.ndarray, settings: EngineSettings) -> Itera
     if sim.exit_max_distance and settings.r_eject is None:
         yield "sim.exit_max_distance: give the study r_eject, in au, in its place."
     if sim.exit_min_distance:
-        yield "sim.exit_min_distance: runs carry on through encounters, and store t_unstable."
+        yield (
+            'sim.exit_min_distance: give the study stop_at="encounter" in its place, with '
+            "stop_distance in mutual Hill radii. Each run stores its t_unstable."
+        )
     if sim.collision != "none" and not settings.collisions:
         yield f"sim.collision = {sim.collision!r}: give the study collisions=True."
     if (sim.collision != "none" and not _merges(sim)) or sim.minimum_collision_velocity:
