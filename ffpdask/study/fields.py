@@ -1,9 +1,11 @@
 """The physical fields of a planetary system: their names, units, ranges and defaults."""
 
 import math
+import re
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
 from itertools import islice
+from operator import attrgetter
 from typing import Any
 
 from ffpdask.dynamics.interface import MAX_BODIES
@@ -101,6 +103,8 @@ _COUNT = FieldInfo("1", "number of bodies", "count", 0, MAX_BODIES)
 KINDS = tuple(info.kind for info in _OF_A_BODY)
 """The numbers of a ``[[body]]``."""
 
+_KEY = re.compile(f"({'|'.join(sorted((*KINDS, 'count'), key=len, reverse=True))})_")
+
 START_FIELDS = {
     f"body_{kind}_start": FieldInfo(units, f"each body's {meaning}", kind, -math.inf, math.inf)
     for kind, units, meaning in (
@@ -146,8 +150,8 @@ def hints(fields: Collection[str]) -> dict[str, str]:
 
 def kind_of(name: str) -> str:
     """The KEY of a name of the form KEY_NAME; "" if there is none."""
-    keys = [kind for kind in (*KINDS, "count") if name.startswith(f"{kind}_")]
-    return max(keys, key=len, default="")
+    found = _KEY.match(name)
+    return found[1] if found else ""
 
 
 def fields_of(body: str, *, first: bool = False, counted: bool = False) -> dict[str, FieldInfo]:
@@ -156,9 +160,13 @@ def fields_of(body: str, *, first: bool = False, counted: bool = False) -> dict[
     return _of(body, infos)
 
 
+_REST = attrgetter(*list(FieldInfo.__dataclass_fields__)[2:])
+
+
 def _of(body: str, infos: Iterable[FieldInfo] = _OF_A_PLANET) -> dict[str, FieldInfo]:
     return {
-        f"{info.kind}_{body}": replace(info, long_name=f"{body}'s {info.long_name}")
+        # A count has many fields, and `replace` takes several times as long.
+        f"{info.kind}_{body}": FieldInfo(info.units, f"{body}'s {info.long_name}", *_REST(info))
         for info in infos
     }
 
