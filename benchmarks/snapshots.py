@@ -24,12 +24,15 @@ QUIET = {
         {"name": "p", "count": 5, "m": "1 Mearth", "a": 1, "spacing": 20},
     ],
 }
+KEPLER = {"body": [QUIET["body"][0], {"name": "p", "count": 5, "m": 0, "a": "uniform(1, 5)"}]}
+"""These runs cost next to nothing, so they outrun the writer and fill every buffer."""
+
 SEEDS, ORBITS, SNAPSHOTS = 8, 1e6, 100
 SIZES = [(4000, 100), (40_000, 100), (4000, 1000)]
 """Seeds and snapshots."""
 
 
-def study(seeds: int, orbits: float, snapshots: int) -> ffpdask.Study:
+def study(keys: dict, seeds: int, orbits: float, snapshots: int) -> ffpdask.Study:
     times = {
         "start": orbits / (snapshots or 1),
         "stop": orbits,
@@ -37,7 +40,7 @@ def study(seeds: int, orbits: float, snapshots: int) -> ffpdask.Study:
         "units": "orbits",
     }
     return ffpdask.Study(
-        QUIET, seeds=seeds, t_max=f"{orbits} orbits", snapshots=times if snapshots else None
+        keys, seeds=seeds, t_max=f"{orbits} orbits", snapshots=times if snapshots else None
     )
 
 
@@ -46,11 +49,11 @@ def cpu_time(folder: str | None) -> None:
     spent, found = {0: 0.0, SNAPSHOTS: 0.0}, {}
     with tempfile.TemporaryDirectory(dir=folder) as temporary:
         stores = (Path(temporary, f"{n}.zarr") for n in range(5))
-        ffpdask.run(study(SEEDS, 100, 2), next(stores), workers=1, progress=False)
+        ffpdask.run(study(QUIET, SEEDS, 100, 2), next(stores), workers=1, progress=False)
         for snapshots in (0, SNAPSHOTS, SNAPSHOTS, 0):
             began = time.process_time()
             ds = ffpdask.run(
-                study(SEEDS, ORBITS, snapshots), next(stores), workers=1, progress=False
+                study(QUIET, SEEDS, ORBITS, snapshots), next(stores), workers=1, progress=False
             )
             spent[snapshots] += (time.process_time() - began) / 2
             found[snapshots] = ds.load()
@@ -67,7 +70,7 @@ def peaks(seeds: int, snapshots: int, folder: str | None) -> tuple[int, int]:
     """The size of a campaign's snapshots, and the peak memory of running and averaging them."""
     warnings.simplefilter("ignore", ffpdask.InputWarning)
     with tempfile.TemporaryDirectory(dir=folder) as path:
-        ds = ffpdask.run(study(seeds, 10, snapshots), path, workers=1, progress=False)
+        ds = ffpdask.run(study(KEPLER, seeds, 10, snapshots), path, workers=1, progress=False)
         ds.body_e.mean("seed").load()
         size = sum(v.nbytes for v in ds.data_vars.values() if "time" in v.dims)
     if sys.platform == "win32":
