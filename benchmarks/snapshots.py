@@ -6,16 +6,18 @@ It takes about two minutes once the engine is compiled, and needs 2 GB in the fo
 """
 
 import argparse
+import logging
 import sys
 import tempfile
 import time
 import warnings
 from concurrent.futures import ProcessPoolExecutor
-from pathlib import Path
 
+import numpy as np
 import psutil
 
 import ffpdask
+from ffpdask import dynamics
 
 QUIET = {
     "early_endings": False,
@@ -44,31 +46,33 @@ def study(keys: dict, seeds: int, orbits: float, snapshots: int) -> ffpdask.Stud
     )
 
 
-def cpu_time(folder: str | None) -> None:
-    """Whole campaigns, in the order without, with, with, without."""
-    spent, found = {0: 0.0, SNAPSHOTS: 0.0}, {}
-    with tempfile.TemporaryDirectory(dir=folder) as temporary:
-        stores = (Path(temporary, f"{n}.zarr") for n in range(5))
-        ffpdask.run(study(QUIET, SEEDS, 100, 2), next(stores), workers=1, progress=False)
-        for snapshots in (0, SNAPSHOTS, SNAPSHOTS, 0):
-            began = time.process_time()
-            ds = ffpdask.run(
-                study(QUIET, SEEDS, ORBITS, snapshots), next(stores), workers=1, progress=False
-            )
-            spent[snapshots] += (time.process_time() - began) / 2
-            found[snapshots] = ds.load()
-    plain, watched = found[0], found[SNAPSHOTS]
-    for name, variable in plain.data_vars.items():
-        assert variable.values.tobytes() == watched[name].values.tobytes(), name
-    assert watched.body_a.drop_sel(body="star").notnull().all()
+def cpu_time() -> None:
+    """The two sets of runs take turns on one thread, so that other work slows both alike."""
+    runs, spent = {}, {0: 0.0, SNAPSHOTS: 0.0}
+    for snapshots in spent:
+        [configuration] = study(QUIET, SEEDS, ORBITS, snapshots).configurations()
+        runs[snapshots] = dynamics.start(
+            configuration.systems(range(SEEDS)), configuration.settings
+        )
+        runs[snapshots].step(1)  # Compiling is not counted.
+    while going := [snapshots for snapshots in runs if not runs[snapshots].done.all()]:
+        behind = min(going, key=lambda snapshots: runs[snapshots].time.mean())
+        began = time.process_time()
+        runs[behind].advance(0.05)
+        spent[behind] += time.process_time() - began
+    plain, watched = runs[0].results(), runs[SNAPSHOTS].results()
+    for name, values in plain.items():
+        assert values.tobytes() == watched[name].tobytes(), name
+    assert np.isfinite(watched["body_a"][..., 1:]).all()
     print(f"{SEEDS} runs of five planets for {ORBITS:,.0f} orbits")
     print(f"  without snapshots {spent[0]:.1f} s, with {SNAPSHOTS} {spent[SNAPSHOTS]:.1f} s")
-    print(f"  ratio {spent[SNAPSHOTS] / spent[0]:.3f}; {len(plain.data_vars)} variables are equal")
+    print(f"  ratio {spent[SNAPSHOTS] / spent[0]:.3f}; all {len(plain)} other results are equal")
 
 
 def peaks(seeds: int, snapshots: int, folder: str | None) -> tuple[int, int]:
     """The size of a campaign's snapshots, and the peak memory of running and averaging them."""
     warnings.simplefilter("ignore", ffpdask.InputWarning)
+    logging.getLogger("ffpdask").setLevel(logging.ERROR)
     with tempfile.TemporaryDirectory(dir=folder) as path:
         ds = ffpdask.run(study(KEPLER, seeds, 10, snapshots), path, workers=1, progress=False)
         ds.body_e.mean("seed").load()
@@ -100,7 +104,7 @@ def main() -> None:
     parser.add_argument("--folder", help="where the stores are written, and then removed")
     folder = parser.parse_args().folder
     memory(folder)  # First, since on Linux a child's peak starts at its parent's.
-    cpu_time(folder)
+    cpu_time()
 
 
 if __name__ == "__main__":

@@ -91,7 +91,8 @@ def _advance(batch: Batch) -> Report:
     width, enough = dynamics.lanes(batch.settings)
     most = most_runs(batch.settings, enough)
     _, enough = report.lanes = min(width, most), min(enough, most)
-    at_once = max(min(_RUNS_AT_ONCE, _BODIES_AT_ONCE // batch.settings.roster.n_bodies), enough)
+    at_once = min(_RUNS_AT_ONCE, _BODIES_AT_ONCE // batch.settings.roster.n_bodies, most // 2)
+    at_once = max(at_once, enough)
     waiting, ended, final = batch.pieces, [], []
     live: list[Paused] = []
     began = None

@@ -45,14 +45,16 @@ class _Worker(Worker):
     """Has no dashboard. LocalCluster adds one, and imports Bokeh, if it is given an address."""
 
     def __init__(self, *args: Any, **options: Any) -> None:
-        super().__init__(*args, **options | {"dashboard": False})
+        options["dashboard"] = False
+        super().__init__(*args, **options)
 
 
 class _Nanny(Nanny):
     """The same for a worker in a process of its own."""
 
     def __init__(self, *args: Any, **options: Any) -> None:
-        super().__init__(*args, **options | {"dashboard": False})
+        options["dashboard"] = False
+        super().__init__(*args, **options)
 
 
 def check_cluster(client: object, **counts: int | None) -> None:

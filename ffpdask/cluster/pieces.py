@@ -12,7 +12,7 @@ from ffpdask.store.size import run_bytes
 from ffpdask.study import Configuration
 from ffpdask.study.rebound.setup_function import SetupConfiguration
 
-_USUAL_BYTES, _MOST_BYTES = 2**24, 2**28
+_USUAL_BYTES, _MOST_BYTES = 2**24, 2**26
 
 
 def most_runs(settings: EngineSettings, needed: int = 1) -> int:

@@ -181,12 +181,10 @@ def _lazy(runs: _Runs, dask: bool) -> Any:
     values = rows * max(1, most // (rows * seeds))
     name = f"{runs.array.name}-{uuid.uuid4().hex}"
     meta, block = np.empty((0,) * runs.ndim, runs.dtype), (1, values, seeds, *runs.shape[3:])
-    sides = [
-        [slice(start, min(start + size, n)) for start in range(0, n, size)]
-        for n, size in zip(runs.shape, block, strict=True)
-    ]
-    if math.prod(map(len, sides)) > _FEW_BLOCKS:
+    starts = [range(0, n, size) for n, size in zip(runs.shape, block, strict=True)]
+    if math.prod(map(len, starts)) > _FEW_BLOCKS:
         return from_array(runs, chunks=block, name=name, meta=meta)
+    sides = [[slice(i, min(i + axis.step, axis.stop)) for i in axis] for axis in starts]
     # Dask takes longer over a graph that is left implicit than these few tasks take to run.
     graph: dict[Any, Any] = {f"original-{name}": runs}
     for index in np.ndindex(*map(len, sides)):

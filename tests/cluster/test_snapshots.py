@@ -153,10 +153,11 @@ def test_batches_are_bounded_in_bytes_whatever_is_asked(path, tmp_path, client, 
     assert max(sizes) == 5  # of 12 kB each
 
 
-def test_a_run_of_the_most_snapshots_is_held_nearly_alone():
+@pytest.mark.parametrize(("n_bodies", "most"), [(3, (1, 5)), (21, (1, 1))])
+def test_runs_of_the_most_snapshots_are_held_few_at_a_time(n_bodies, most):
     settings = study(1, []).settings
-    large = replace(settings, roster=replace(settings.roster, n_bodies=21, n_times=100_000))
-    assert (pieces.most_runs(large), pieces.most_runs(large, 32)) == (1, 2)
+    large = replace(settings, roster=replace(settings.roster, n_bodies=n_bodies, n_times=100_000))
+    assert (pieces.most_runs(large), pieces.most_runs(large, 32)) == most
 
 
 def test_the_size_of_the_snapshots_is_told_first(path, client, toy, capsys, monkeypatch):

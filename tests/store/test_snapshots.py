@@ -2,10 +2,12 @@
 
 import json
 import shutil
+import tomllib
 
 import numpy as np
 import pytest
 import xarray as xr
+import yaml
 
 import ffpdask
 from ffpdask import kube
@@ -208,6 +210,15 @@ def test_a_study_past_the_limit_is_refused_before_anything_is_made(path):
         with pytest.raises(ffpdask.InputError, match=words):
             use(made, path)
     assert not path.exists()
+
+
+def test_a_job_carries_its_times_and_its_stop():
+    keys = {"t_max": "1e3 orbits", "snapshots": ["0 orbits", "500 orbits"], "stop_at": "loss"}
+    made = watched(3, (1, 2), "a_giant", **keys)
+    [text] = next(
+        body["data"].values() for body in yaml.safe_load_all(kube.manifest(made)) if "data" in body
+    )
+    assert ffpdask.Study(**tomllib.loads(text)).settings == made.settings
 
 
 def test_a_disk_is_refused_only_for_the_runs_that_it_lacks(path, monkeypatch):

@@ -233,3 +233,10 @@ def test_a_service_without_conditional_writes_is_named_before_any_work(url, prox
     proxy.conditions = False
     with pytest.raises(ffpdask.InputError, match="refuses conditional writes"):
         Writer(locate(url, proxy.options), STUDY)
+
+
+def test_snapshots_are_stored_and_grown_in_a_bucket(url):
+    watched = STUDY.replace(snapshots=[0, 100, 300])
+    fill(fill(url, watched, [0, 1]), larger := watched.replace(seeds=12), [11])
+    assert assert_whole(ffpdask.open(url, dask=False), larger) == 3
+    assert not verify.check(locate(url)).problems
