@@ -2,6 +2,7 @@
 
 import json
 import warnings
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -130,6 +131,13 @@ def command(store, *options):
     return stopped.value.code
 
 
+@pytest.fixture
+def _few_samples(monkeypatch):
+    """For the command, which has no flag for them."""
+    monkeypatch.setattr("ffpdask._replay.replay", partial(ffpdask.replay, samples=200))
+
+
+@pytest.mark.usefixtures("_few_samples")
 def test_the_command_prints_draws_and_saves(store, tmp_path, capsys):
     assert command(store, "--figure", tmp_path / "run.png", "-o", tmp_path / "run.csv") == 0
     assert "This is the stored run" in capsys.readouterr().out
@@ -194,6 +202,7 @@ def recorded(tmp_path_factory):
     return ffpdask.run(study | {"stop_at": "encounter"}, path, progress=False).load()
 
 
+@pytest.mark.usefixtures("_few_samples")
 def test_it_stops_where_the_run_did_and_has_its_snapshots(recorded, tmp_path):
     history, stored = ffpdask.replay(recorded, seed=0, samples=50), recorded.squeeze()
     assert history.attrs["matches_store"] == 1

@@ -1,6 +1,9 @@
 """A run's state, at its end or on its way, is the one that plain REBOUND reaches."""
 
 import json
+import warnings
+import zipfile
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -93,6 +96,18 @@ def test_without_a_stored_state_it_is_run_again_and_checked(regular):
         np.testing.assert_array_equal(table(ffpdask.final_simulation(ds, seed=0)), kept)
     with pytest.warns(UserWarning, match="NOT the stored run"):
         ffpdask.final_simulation(earlier.assign(steps=earlier.steps + 1), seed=0)
+
+
+@pytest.mark.parametrize("archive", ["format1.zip", "format2.zip"])
+def test_a_store_of_an_earlier_format_is_run_again(archive, tmp_path):
+    with zipfile.ZipFile(Path(__file__).parents[1] / "store" / archive) as packed:
+        packed.extractall(tmp_path)
+    ds = ffpdask.open(min(tmp_path.glob("*.zarr")), dask=False).isel(parameter=0, value=0)
+    history = ffpdask.replay(ds, seed=0, samples=8)
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        sim = ffpdask.final_simulation(ds, seed=0)
+    assert sim.t == history.t_end
+    assert len(caught) == 1 - history.attrs["matches_store"]
 
 
 @pytest.mark.parametrize("outcome", [Outcome.PENDING, Outcome.FAILED])
