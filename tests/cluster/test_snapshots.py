@@ -20,6 +20,7 @@ from ffpdask.variables import EarlyEnding
 from tests.cluster.helpers import run, until
 from tests.cluster.test_engines import assert_as_the_bare_engine
 from tests.store.made import assert_same_bits, command, study
+from tests.store.test_bodies import pair
 
 pytestmark = pytest.mark.filterwarnings("ignore::ffpdask.InputWarning")
 
@@ -96,6 +97,7 @@ CASES = {
         ("4000 orbits", [0, 300]),
         SOME,
     ),
+    "a set-up": ({"setup": pair, "stop_at": "encounter"}, (30, [0, 30]), (60, [0, 30, 60]), NONE),
     "another unit": (FOLLOWED | {"body": SPREAD}, (100, [50]), (200, orbits(50)), ALL),
 }
 
