@@ -79,7 +79,12 @@ class Continuation:
         self._unused: list[int] = []
         self._unused_states: set[tuple[int, ...]] = set()
         self.notes = list(self._judge(other_versions(self._provenance)))
-        if not self._reuse.of_states:
+        if self._reuse.gains_bodies:
+            self.notes.append(
+                f"All runs are computed from their starts, since those of {files.location} lack "
+                "the results for each body that come with snapshots."
+            )
+        elif not self._reuse.of_states:
             self.notes.append(
                 f"The runs of {files.location} that had not ended are computed from their starts. "
                 "To carry them on, keep its snapshots as they are, and add others only after its "

@@ -18,6 +18,8 @@ class Reuse:
 
     Attributes
     ----------
+    gains_bodies
+        Whether only the new study has results for each body, so that no run is of use.
     of_states
         Whether a run's state can be carried on: it holds, or has yet to reach, each new snapshot.
     needs
@@ -32,7 +34,10 @@ class Reuse:
         self._columns = np.array([known.get(time, -1) for time in new.snapshots], int)
         kept = len(old.snapshots)
         prefix = np.array_equal(self._columns[:kept], np.arange(kept))
-        self.of_states = prefix and (kept == len(self._times) or self._is_later(kept, study))
+        # Without a body axis, a run has not followed each body's distances and encounters.
+        self.gains_bodies = new.roster.per_body and not old.roster.per_body
+        self.of_states = prefix and not self.gains_bodies
+        self.of_states &= kept >= len(self._times) or self._is_later(kept, study)
         self.needs = ["outcome", "t_end"]
         self.needs += ["t_orbit"] * (old.t_max_in_orbits or new.snapshots_in_orbits)
         self.needs += ["ended_early", "body_m_final"] * bool(new.snapshots)
@@ -51,7 +56,7 @@ class Reuse:
         """Which finished runs hold all that the new study would give for them."""
         old, new, t_end = self._old, self._new, runs["t_end"]
         failed = runs["outcome"] == Outcome.FAILED.value
-        if new.roster.per_body and not old.roster.per_body:
+        if self.gains_bodies:
             return np.zeros_like(failed)
         orbit = runs.get("t_orbit", np.nan)
         limit = old.t_max * (orbit if old.t_max_in_orbits else 1.0)

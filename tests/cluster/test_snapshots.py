@@ -79,7 +79,7 @@ CASES = {
     "the first times": (STOPPING, (100, None), (200, [100, 200]), NONE),
     "the same times": (PAIR, (300, [0, 50]), (600, [0, 50]), NONE),
     "Kepler orbits": (PAIR, (300, [0, 300]), (600, [0, 300, 600]), SOME),
-    "a body axis": (PAIR, (300, None), (600, [400]), SOME),
+    "a body axis": (PAIR, (300, None), (600, [400]), ALL),
     "massless bodies": ({"body": ROCKS}, (300, [0, 300]), (600, [0, 300, 600]), SOME),
     "earlier times": (STOPPING, (100, [0, 100]), (200, [0, 50, 100]), SOME),
     "fewer times": (STOPPING, (100, [0, 2, 100]), (200, [2]), SOME),

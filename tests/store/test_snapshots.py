@@ -212,6 +212,7 @@ def test_a_study_past_the_limit_is_refused_before_anything_is_made(path):
     assert not path.exists()
 
 
+@pytest.mark.filterwarnings("ignore:a run that ends early")
 def test_a_job_carries_its_times_and_its_stop():
     keys = {"t_max": "1e3 orbits", "snapshots": ["0 orbits", "500 orbits"], "stop_at": "loss"}
     made = watched(3, (1, 2), "a_giant", **keys)
