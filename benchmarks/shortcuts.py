@@ -14,7 +14,8 @@ from ensembles import Results, configure, print_header, print_row, simulate
 from ffpdask.constants import M_JUPITER, G
 from ffpdask.dynamics import start
 from ffpdask.dynamics.engines.base import Runs
-from ffpdask.dynamics.state.results import elements, on_columns
+from ffpdask.dynamics.state.orbits import elements
+from ffpdask.dynamics.state.results import on_columns
 from ffpdask.variables import EarlyEnding, Outcome
 
 CASES = {

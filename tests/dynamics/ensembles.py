@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import rebound
 from scipy import stats
 
 from ffpdask.constants import G
@@ -44,6 +45,17 @@ def begin_at(gm, x, v, a, **settings):
     host = np.array([[-1] + [0] * len(a)])
     systems = Systems(*(np.array([each], float) for each in arrays), host, host < -1)
     return start(systems, EngineSettings(roster=Roster(len(gm)), **settings))
+
+
+def plain_rebound(study, seed=0):
+    """A run's start, in a simulation that has none of our code."""
+    (configuration,) = load_study(study).configurations()
+    system, sim = configuration.systems(np.array([seed])), rebound.Simulation()
+    sim.G = G
+    for m, x, v in zip(system.mass[0], system.x[0], system.v[0], strict=True):
+        sim.add(m=m, x=x[0], y=x[1], z=x[2], vx=v[0], vy=v[1], vz=v[2])
+    sim.move_to_com()
+    return sim
 
 
 def state(runs):

@@ -191,6 +191,8 @@ class Runs(ABC):
 
         The settings may add snapshots, from the present ``t_max`` on.
         """
+        if settings.roster.per_body and not self.records["recording"].all():
+            raise ValueError("Runs that kept no records of their bodies cannot begin to.")
         copy, kept = self.take(np.arange(len(self))), self.seen.shape[1]
         longer = type(self)(settings, copy.records, copy.bodies, copy.state)
         longer.seen[:, :kept], longer.records["parked"] = (

@@ -16,6 +16,7 @@ from ffpdask.dynamics.engines.small_bodies_window import (
     follow_small_bodies,
     trace_large_bodies,
 )
+from ffpdask.dynamics.events.giant_and_planet import note_distances
 from ffpdask.dynamics.events.root_finding import SearchSpace
 from ffpdask.dynamics.fates import endings, mergers
 from ffpdask.dynamics.integrators.lanes import LaneGroup
@@ -51,7 +52,8 @@ def suits(systems: Systems, settings: EngineSettings) -> np.ndarray:
     small = np.isfinite(systems.mass) & ~systems.large
     heaviest = np.where(small, systems.mass, 0.0).max(axis=1, initial=0.0)
     lightest = np.where(systems.large, systems.mass, np.inf).min(axis=1, initial=np.inf)
-    plain = not settings.roster.pair and settings.accuracy < MOST_ACCURACY
+    pair_is_large = ~small[:, list(settings.roster.pair or ())].any(axis=1)
+    plain = pair_is_large & (settings.accuracy < MOST_ACCURACY)
     enough = (ENOUGH * systems.large.sum(axis=1) ** 2).clip(FEWEST, ALWAYS_ENOUGH)
     chosen = plain & (small.sum(axis=1) >= enough) & (heaviest <= HEAVIEST * lightest)
     apart = (heaviest == 0.0) & (settings.stop_at is None) & _is_star_and_planet(systems, small)
@@ -141,6 +143,7 @@ def _drive(
             return
         large_arrays[0][0] = records[0]
         _cross(run, large, bodies, path, space)
+        note_distances(run, bodies)
         run.check_due |= run.t >= min(run.last_check + 0.5 * longest, run.t_max)
         count -= 1
 
@@ -166,7 +169,7 @@ def _cross(
     run.t, head.end = origin, min(head.end, run.t_max - origin)
     first, second = trace_large_bodies(run, large, bodies, path, space, windows.most_nodes(space))
     run.t = run.t_max if to_t_max and own.t == head.end else origin + own.t
-    run.h, run.h_fitting, run.drift = own.h, own.h_fitting, own.drift
+    run.h, run.h_fitting, run.drift, run.e_peak = own.h, own.h_fitting, own.drift, own.e_peak
     run.steps, run.overlapped = run.steps + own.steps, run.overlapped or own.overlapped
     if own.h == 0.0 and own.n > 1:
         endings.fail(run, bodies, endings.STALLED)

@@ -8,7 +8,7 @@ import numpy as np
 from ffpdask.dynamics.compiler.jit import Record, call, compiled
 from ffpdask.dynamics.compiler.processor import LANES
 from ffpdask.dynamics.events.collisions import end_step_at_contact
-from ffpdask.dynamics.events.regularised_approaches import note_passes
+from ffpdask.dynamics.events.regularised_approaches import note_passes, note_the_pair
 from ffpdask.dynamics.events.root_finding import SearchSpace
 from ffpdask.dynamics.events.unbinding import note_binding_of_small, note_bindings
 from ffpdask.dynamics.integrators.lanes import LaneGroup, from_lane, to_lane
@@ -166,6 +166,7 @@ def trace_large_bodies(
         own.h = onward
         first, second = _watch_pairs(run, large, bodies, flags >> LAST != 0)
         if first == NONE:
+            note_the_pair(run, own, bodies, block, LAST, search)
             note_passes(own, bodies, block, LAST, search)
             note_bindings(own, bodies, own.n, run.t + own.t)
         for lane in range(LANES):

@@ -142,8 +142,14 @@ def search_saved_steps(
             run.r_min_giant = min(run.r_min_giant, least)
     turn = _saved_step(run, saved, _LAST_TURN)
     if turn[0].estimate == 0.0:
-        locate(run, bodies, search, turn, Event(FARTHEST, run.giant, run.planet, 0.0), 2)
-        x, v = relative(search.found, run.star, run.planet)
-        x_giant, v_giant = relative(search.found, run.star, run.giant)
-        giant_and_planet.note_tisserand(run, bodies, x, v, cross(x_giant, v_giant))
+        note_turn(run, bodies, search, turn)
         turn[0].estimate = math.inf
+
+
+@compiled
+def note_turn(run: Record, bodies: np.ndarray, search: SearchSpace, step: np.ndarray) -> None:
+    """The Tisserand parameter, where the planet is farthest from the giant in a step."""
+    locate(run, bodies, search, step, Event(FARTHEST, run.giant, run.planet, 0.0), 2)
+    x, v = relative(search.found, run.star, run.planet)
+    x_giant, v_giant = relative(search.found, run.star, run.giant)
+    giant_and_planet.note_tisserand(run, bodies, x, v, cross(x_giant, v_giant))

@@ -5,7 +5,7 @@ import pytest
 
 from ffpdask.variables import EarlyEnding, Outcome
 from tests.dynamics.ensembles import ENGINES, begin_with, finish
-from tests.dynamics.state.test_snapshots import BUSY, SUN, planets
+from tests.dynamics.systems import BUSY, SUN, planets
 
 GIANTS = BUSY["giants"] | {"body": [SUN, planets(4, "9 Mjup", 1, 1.5) | {"r": "4 Rjup"}]}
 CALM_AT_FIRST = BUSY | {"giants": {"body": [SUN, planets(4, "2 Mjup", 1, 3)], "t_max": 600}}

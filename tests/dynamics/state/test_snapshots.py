@@ -2,70 +2,18 @@
 
 import numpy as np
 import pytest
-import rebound
 
 from ffpdask.constants import KM_S, M_JUPITER, G
 from ffpdask.dynamics import restore
-from ffpdask.study import load_study
-from ffpdask.variables import VARIABLES, EarlyEnding, Outcome
-from tests.dynamics.ensembles import ENGINES, assert_identical, begin_with, finish
+from ffpdask.variables import EarlyEnding, Outcome
+from tests.dynamics.ensembles import ENGINES, assert_identical, begin_with, finish, plain_rebound
+from tests.dynamics.systems import BUSY, GIANT, REGULAR, SUN
 
-SUN = {"name": "star", "m": "1 Msun"}
-TILTED = {"e": "uniform(0.02, 0.1)", "inc": "uniform(1, 5)"}
-
-
-def planets(count, m, a, spacing):
-    return {"name": "p", "count": count, "m": m, "a": a, "spacing": spacing} | TILTED
-
-
-def dust(count, a="uniform(2, 12)", **more):
-    return {"name": "d", "count": count, "m": 0, "a": a} | TILTED | more
-
-
-GIANT = {"name": "g", "m": "1 Mjup", "a": 5, "e": 0.05, "inc": 2}
-BUSY = {
-    "the paper's": {"t_max": 2e4},
-    "giants": {"body": [SUN, planets(4, "9 Mjup", 1, 1.5)], "t_max": 600, "collisions": True},
-    "flyby": {
-        "body": [
-            SUN,
-            planets(2, "1 Mjup", 20, 6),
-            {"name": "v", "m": "1 Msun", "q": 30, "v_inf": 3},
-        ],
-        "t_max": 2e4,
-    },
-    "particles apart": {"body": [SUN, GIANT, dust(4, "uniform(4, 6)")], "t_max": 1000},
-    "planetesimals": {
-        "body": [SUN, planets(2, "3 Mjup", 4, 4), dust(20, m="0.1 Mearth", small=True)],
-        "t_max": 400,
-        "collisions": True,
-    },
-}
-REGULAR = {
-    "one planet": [SUN, GIANT],
-    "two planets": [SUN, planets(2, "1 Mjup", 5, 9)],
-    "four planets": [SUN, planets(4, "30 Mearth", 5, 16)],
-    "particles apart": [SUN, GIANT, dust(3, "uniform(12, 20)")],
-    "many particles": [SUN, planets(2, "1 Mjup", 5, 9), dust(16, "uniform(30, 40)")],
-}
-
-
-def others(results):
-    return {name: values for name, values in results.items() if not VARIABLES[name].per_time}
+SEEN = "a", "e", "m", "orbits", "inc", "node", "omega", "mean_anomaly"
 
 
 def times_to(t_max, count=40):
     return tuple(np.linspace(0, t_max, count))
-
-
-def plain_rebound(study):
-    (configuration,) = load_study(study).configurations()
-    system, sim = configuration.systems(np.arange(1)), rebound.Simulation()
-    sim.G = G
-    for m, x, v in zip(system.mass[0], system.x[0], system.v[0], strict=True):
-        sim.add(m=m, x=x[0], y=x[1], z=x[2], vx=v[0], vy=v[1], vz=v[2])
-    sim.move_to_com()
-    return sim
 
 
 def turned(degrees, radians):
@@ -103,9 +51,6 @@ def test_snapshots_match_plain_rebound(case, elements, engine):
             assert abs(turned(seen["node"], orbit.Omega)) < 0.02
             assert abs(turned(seen["omega"], orbit.omega)) < 0.2
             assert abs(turned(seen["node"] + seen["omega"] + seen["mean_anomaly"], orbit.l)) < 0.05
-
-
-SEEN = "a", "e", "m", "orbits", "inc", "node", "omega", "mean_anomaly"
 
 
 @pytest.mark.parametrize("case", [name for name in REGULAR if name != "one planet"])
