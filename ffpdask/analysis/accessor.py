@@ -10,10 +10,12 @@ from ffpdask.analysis import display
 from ffpdask.analysis.statistics import (
     against_theory,
     distributions,
+    evolution,
     fastest_and_survivors,
     fates,
     paper,
     remains,
+    resonances,
     scaling,
     tail_fits,
     times,
@@ -66,10 +68,10 @@ class Accessor:
         With one name, ``outcome``, ``v_inf``, ``v_kick``, ``t_eject`` and ``t_end`` become that
         body's. A run of three bodies ends at the first loss, so the other is ``bound`` then.
 
-        Anything else makes a pool: ``"all"`` (planets and moons), ``"planets"``, ``"moons"``,
-        ``"stars"``, ``"visitors"``, the stem of a ``count`` (``"p"``), a pattern (``"p*"``), or a
-        list of these and names. Every statistic then counts each of those bodies, with errors that
-        allow for their sharing a run. The dataset stays lazy.
+        Anything else makes a pool: ``"planets"``, ``"moons"``, ``"planetesimals"``, ``"all"`` (those
+        three), ``"stars"``, ``"visitors"``, the stem of a ``count`` (``"p"``), a pattern
+        (``"p*"``), or a list of these and names. Every statistic then counts each of those bodies,
+        with errors that allow for their sharing a run. The dataset stays lazy.
         """
         return selection.select_body(self._source, name)
 
@@ -113,9 +115,10 @@ class Accessor:
         ----------
         name
             A variable, or a measure of each body: ``a_final``, ``e_final``, ``inc_final``,
-            ``q_final``, ``m_final``, ``mutual_inc`` or ``m_ejected``. ``v_inf`` is each run's first
-            ejection unless bodies were chosen, and ``body_v_inf`` pools them all. The name is also
-            the result's dimension, which holds the bins' centres.
+            ``q_final``, ``m_final``, ``mutual_inc``, ``m_ejected``, ``q_min`` or ``r_min``, and at
+            one time ``a``, ``e``, ``inc``, ``m`` or ``period_ratio``. ``v_inf`` and ``t_unbound``
+            are each run's first ejection's unless bodies were chosen, and ``body_v_inf`` pools them
+            all. The name is also the result's dimension, which holds the bins' centres.
         bins
             How many bins, or their edges.
         range
@@ -164,18 +167,95 @@ class Accessor:
         """Exact quantiles of a variable, under its own name, and their standard errors."""
         return distributions.quantiles(Sample(self._ds, [name], **options), name, q)
 
-    def ejection_times(self, *, at: Any = None, **options: Unpack[Options]) -> xr.Dataset:
+    def ejection_times(
+        self, name: str | None = None, *, at: Any = None, **options: Unpack[Options]
+    ) -> xr.Dataset:
         """The Kaplan–Meier curve ``remaining``, its ``km_median`` and its ``restricted_mean``.
 
         A run without an ejection is censored at ``t_max``, even if it ended sooner: a planet that
         has collided, or is ruled to stay, is never ejected. ``plain_mean`` is the paper's mean over
         the ejected runs, which depends on ``t_max``. ``horizon`` is each configuration's ``t_max``.
-        """
-        return times.ejection_times(self._ds, at, options)
 
-    def instability_times(self, *, at: Any = None, **options: Unpack[Options]) -> xr.Dataset:
-        """As `ejection_times`, for ``t_unstable``: the first close encounter, merger or escape."""
-        return times.instability_times(self._ds, at, options)
+        ``name`` is ``"t_eject"`` or ``"t_unbound"``. By default it is the second in a study of many
+        bodies whose runs all recorded it. ``attrs["of"]`` says which was used.
+        """
+        return times.ejection_times(self._ds, name, at, options)
+
+    def instability_times(
+        self,
+        *,
+        at: Any = None,
+        units: Literal["yr", "orbits"] | None = None,
+        **options: Unpack[Options],
+    ) -> xr.Dataset:
+        """As `ejection_times`, for ``t_unstable``: the first close encounter, merger or escape.
+
+        This is how long systems survive, and no ``stop_at`` cuts it short. ``units`` are by default
+        those of ``t_max``. Orbits are each run's own ``t_orbit``.
+        """
+        return times.instability_times(self._ds, at, units, options)
+
+    def evolution(
+        self, q: Any = (0.16, 0.5, 0.84), *, by_body: bool = False, **options: Unpack[Options]
+    ) -> xr.Dataset:
+        """Quantiles of ``a``, ``e``, ``inc``, ``m`` and ``period_ratio`` at each snapshot.
+
+        They are of the planets, or the chosen bodies, that are bound then and not captured: pooled,
+        or ``by_body``. ``period_ratio`` is that of the next one out about the same host. ``bound``
+        is the mean number that are bound. ``n_bodies`` and ``n_runs`` say what each time rests on,
+        and ``f_ended`` is the share of runs that had ended early or been stopped by then. Only a
+        configuration's first million bodies are used.
+        """
+        return evolution.evolution(self._ds, q, by_body, options)
+
+    def orbits(self, time: Any = None, n: int = 1000, **options: Unpack[Options]) -> pd.DataFrame:
+        """A row for each planet that is bound at a snapshot, by default the last: its elements.
+
+        Each configuration's first ``n`` runs are listed. ``attrs`` counts them as ``n_runs``, out
+        of ``n_good``, and those of them that had ended by then as ``n_ended``.
+        """
+        return evolution.orbits(self._ds, time, n, options)
+
+    def resonances(
+        self,
+        bodies: Sequence[str] | str | None = None,
+        ratio: Sequence[Any] | str | None = None,
+        **options: Unpack[Options],
+    ) -> pd.DataFrame:
+        """In how many runs each resonant angle librates, with its mean centre and amplitude.
+
+        An angle is judged over all the selection's snapshots. It librates, circulates, is broken up
+        if its bodies part, or gets "cannot tell" from snapshots that are too few or too sparse.
+
+        Parameters
+        ----------
+        bodies
+            Two names, for the angle with each one's pericentre, or three, for their Laplace angle.
+            By default, every two and three planets that are neighbours at the first snapshot.
+        ratio
+            Of the periods, such as ``"3:2"``, or two of them for three bodies. By default, the
+            nearest to each run's median.
+        """
+        return resonances.resonances(self._ds, bodies, ratio, options)
+
+    def resonant_angles(
+        self,
+        bodies: Sequence[str] | str | None = None,
+        ratio: Sequence[Any] | str | None = None,
+        *,
+        n: int = 10,
+        **options: Unpack[Options],
+    ) -> xr.Dataset:
+        """The angles of `resonances` against time, in each configuration's first ``n`` runs.
+
+        ``phi`` has a ``row`` for each angle of each run, with its ``verdict``, ``centre`` and
+        ``amplitude`` in degrees.
+        """
+        return resonances.resonant_angles(self._ds, bodies, ratio, n, options)
+
+    def scatterers(self, **options: Unpack[Options]) -> xr.Dataset:
+        """The ``fraction`` of the ejected planets and moons that each ``scatterer`` unbound."""
+        return fates.scatterers(self._ds, options)
 
     def remains(self, **options: Unpack[Options]) -> xr.Dataset:
         """Planets left and their orbits, instability, mergers, moons kept, and all ejected bodies.

@@ -9,7 +9,7 @@ import xarray as xr
 from ffpdask.analysis.statistics.summary import summarise, tabulate
 from ffpdask.errors import InputError
 from ffpdask.formatting import counted, listed, printable
-from ffpdask.samples.run_settings import shared_attrs
+from ffpdask.samples.run_settings import in_orbits, shared_attrs
 
 _MOST_READ = 20_000_000
 _MOST_ROWS = 20
@@ -57,7 +57,9 @@ def _describe(ds: xr.Dataset) -> tuple[str, list[list[str]]]:
     title += f", {pending:,} pending" if pending else ", all finished"
     attrs = shared_attrs(ds)
     if "t_max" in attrs and "engine" in attrs:
-        title += f" ({printable(attrs['engine'])} engine, t_max = {attrs['t_max']:g} yr)"
+        limit = f"t_max = {attrs['t_max']:g} {'orbits' if in_orbits(attrs) else 'yr'}"
+        limit += f", stop_at = {printable(attrs['stop_at'])}" if attrs.get("stop_at") else ""
+        title += f" ({printable(attrs['engine'])} engine, {limit})"
     scans = list(table.groupby("parameter", sort=False))
     rows = [_row(str(name), scan) for name, scan in scans[:_MOST_ROWS]]
     rows += [[f"and {len(scans) - _MOST_ROWS:,} more", "", "", ""]] * (len(scans) > _MOST_ROWS)

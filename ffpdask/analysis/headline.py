@@ -3,10 +3,14 @@
 All three take them from here, so that one name is one number in all of them.
 """
 
+from collections.abc import Mapping
+from typing import Any
+
 import pandas as pd
 
 from ffpdask.analysis.statistics.fates import FATES
 from ffpdask.samples.body_arrays import MERGED
+from ffpdask.samples.run_settings import in_orbits
 
 RUNS_EJECTING, BODIES_EJECTED = "f_eject", "share of bodies ejected"
 
@@ -18,7 +22,25 @@ def f_eject_name(pooled: bool) -> str:
 
 def of_every_body(table: pd.DataFrame) -> bool:
     """Whether the speeds to show are of all ejected planets and moons, not of each run's first."""
-    return "n_bodies_ejected" in table and bool(table["n_bodies_ejected"].any())
+    if "n_bodies_ejected" not in table or table["n_stopped"].any():
+        return False
+    return bool(table["n_bodies_ejected"].any())
+
+
+def time_name(table: Any) -> str:
+    """The time of an ejection to show, from a summary or its table."""
+    recorded = "n_without_t_unbound" in table and not table["n_without_t_unbound"].any()
+    return "t_unbound" if recorded else "t_eject"
+
+
+def is_censored(table: pd.DataFrame) -> bool:
+    """Whether runs were stopped before an ejection, which leaves only the instability times."""
+    return bool(table["n_censored"].any())
+
+
+def instability_column(attrs: Mapping[Any, Any]) -> tuple[str, str]:
+    """The median time to instability in the units of the study's ``t_max``, and those units."""
+    return ("median_orbits_unstable", "orbits") if in_orbits(attrs) else ("median_t_unstable", "yr")
 
 
 def speed_column(table: pd.DataFrame, column: str) -> str:
@@ -34,11 +56,11 @@ def whose_speeds(table: pd.DataFrame) -> str:
 
 def outcome_columns(table: pd.DataFrame) -> dict[str, str]:
     """The counts of the outcomes that occur. Collisions count in runs that eject, too."""
-    columns = {}
+    columns, stopped = {}, "n_censored" in table and is_censored(table)
     for fate in FATES:
         name = fate.name.lower()
         of_runs = fate in MERGED and f"n_runs_{name}" in table and "pool" not in table
         column = f"n_runs_{name}" if of_runs and "body" not in table else f"n_{name}"
-        if table[column].any() or name == "ejected":
+        if table[column].any() or (name == "ejected" and not stopped):
             columns[name.replace("_", " ")] = column
-    return columns
+    return columns | ({"stopped": "n_censored"} if stopped else {})

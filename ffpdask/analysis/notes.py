@@ -7,8 +7,10 @@ from typing import Any
 
 import pandas as pd
 
+from ffpdask.analysis.statistics.times import UNBOUND_UNRECORDED
 from ffpdask.formatting import configuration_name, counted, number, percent
 from ffpdask.samples.quality_cut import Limit
+from ffpdask.samples.run_settings import in_orbits
 from ffpdask.samples.run_values import FEWEST_RUNS
 from ffpdask.samples.sample import UNFOLLOWED
 from ffpdask.samples.seed_counts import NOTABLE_SHARE
@@ -27,8 +29,12 @@ def overview(
         text += f" in {len(table):,} configurations"
         text += f" of {table['n'].iloc[0]:,}" if table["n"].nunique() == 1 and total["n"] else ""
     if "t_max" in attrs:
-        unit, years = time_unit(attrs["t_max"])
-        text += f", to at most {number(attrs['t_max'] / years, 6, zeros=False)} {unit}"
+        unit, size = ("orbits", 1.0) if in_orbits(attrs) else time_unit(attrs["t_max"])
+        text += f", to at most {number(attrs['t_max'] / size, 6, zeros=False)} {unit}"
+    if event := attrs.get("stop_at"):
+        text += f" or the first {event}"
+        if event == "encounter" and (distance := attrs.get("stop_distance", 1)) != 1:
+            text += f" within {distance:g} mutual Hill radii"
     if "engine" in attrs:
         text += f", on the {attrs['engine']} engine"
     if not total["n"]:
@@ -72,8 +78,8 @@ def time_unit(years: float) -> tuple[str, float]:
 def notes(table: pd.DataFrame) -> list[str]:
     """The caveats that apply to a summary table. Those that call for action begin "Warning"."""
     total = table.select_dtypes("integer").sum()
-    parts = _quality(table, total), _progress(total), _meaning(table, total), _few(table)
-    return [note for part in (*parts, _orbits(table, total)) for note in part]
+    parts = _quality(table, total), _progress(total), _stops(total), _meaning(table, total)
+    return [note for part in (*parts, _few(table), _orbits(table, total)) for note in part]
 
 
 def is_urgent(note: str) -> bool:
@@ -114,6 +120,22 @@ def _progress(total: pd.Series) -> Iterator[str]:
     yield text
 
 
+def _stops(total: pd.Series) -> Iterator[str]:
+    if not total["n_stopped"]:
+        return
+    text = f"stop_at ended {total['n_stopped']:,} of {counted(total['n_good'])}. "
+    if total["n_censored"]:
+        yield text + (
+            "What would have followed is unknown, so those configurations have no ejected shares, "
+            "speeds or final orbits, and their counts are of what came before the stop."
+        )
+    else:
+        yield text + (
+            "Each run's first ejection is known. Later ones, mergers and final orbits are not, and "
+            "their counts are of what came before the stop."
+        )
+
+
 def _meaning(table: pd.DataFrame, total: pd.Series) -> Iterator[str]:
     whole_runs = "body" not in table and "pool" not in table
     if total["n_other_first"] and whole_runs:
@@ -121,7 +143,7 @@ def _meaning(table: pd.DataFrame, total: pd.Series) -> Iterator[str]:
             f"In {counted(total['n_other_first'])} the first body to leave was not the planet. "
             "Speeds and times are the first's, whichever it was; select a body for its own."
         )
-    short = (table["n_undecided"] > _SLOW_SHARE * table["n_good"]) & (table["n_ejected"] > 0)
+    short = (table["n_undecided"] > _SLOW_SHARE * table["n_good"]) & (table["f_eject"] > 0)
     if short.any() and whole_runs:
         yield (
             f"Over {_SLOW_SHARE:.0%} of runs were still bound at t_max in {_name(table[short])}: "
@@ -142,7 +164,14 @@ def _meaning(table: pd.DataFrame, total: pd.Series) -> Iterator[str]:
     if unconfirmed := total.get("n_bodies_unconfirmed", total["n_unconfirmed"]):
         yield (
             f"{counted(unconfirmed, 'ejection')} had not been confirmed by t_max. An unconfirmed "
-            "one counts, with its v_inf, and with t_max as its time."
+            "one counts, with its v_inf, and with t_max as its t_eject."
+        )
+    if total.get("n_without_t_unbound"):
+        yield UNBOUND_UNRECORDED
+    if total.get("n_planetesimals") and whole_runs:
+        yield (
+            "Small bodies count in f_eject and the outcomes of runs, but not as planets. For their "
+            "own statistics, choose the pool planetesimals."
         )
     if escorted := total.get("n_bodies_with_star"):
         yield (
@@ -159,7 +188,7 @@ def _meaning(table: pd.DataFrame, total: pd.Series) -> Iterator[str]:
 
 
 def _few(table: pd.DataFrame) -> Iterator[str]:
-    used = table[table["n_good"] > 0]
+    used = table[(table["n_good"] > 0) & (table["n_censored"] == 0)]
     if len(few := used[(used["n_ejected"] > 0) & used["mean_v_inf_err"].isna()]):
         yield (
             f"Fewer than {FEWEST_RUNS} runs have ejections in {_name(few)}: too few for errors on "

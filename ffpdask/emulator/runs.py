@@ -84,10 +84,11 @@ def read_runs(ds: xr.Dataset, max_runs: int, options: Options) -> TrainingRuns:
     sample = Sample(ds, [*MEASURES, *names], optional=FOR_T_MAX, **options)
     scans = sample.per_cell(sample.frame.variables.get("scan", xr.Variable((), "")))
     biased = np.zeros(sample.shape, bool)
-    pieces, sizes, cells, t_max, collisions = [], [], [], [], set()
+    pieces, sizes, cells, limits, collisions = [], [], [], [], set()
     for cell in sample:
         good = [
             {key: runs[key][runs["good"]] for key in ("seed", "ejected", *MEASURES, *names)}
+            | {"unit": cell.settings.years_in_unit(runs)[runs["good"]]}
             for runs in cell
         ]
         biased[cell.index] = cell.counts.biased
@@ -95,18 +96,18 @@ def read_runs(ds: xr.Dataset, max_runs: int, options: Options) -> TrainingRuns:
             pieces += good
             sizes.append(cell.counts.n_good)
             cells.append(cell.index)
-            t_max.append(cell.t_max)
+            limits.append(cell.settings.limit)
             collisions.add(cell.settings.collisions)
     if not cells:
         raise InputError("The dataset has no finished runs to use.")
-    if not np.all(np.array(t_max) > 0):
+    if not np.all(np.array(limits) > 0):
         raise InputError("These runs contradict their t_max, or have lost it. Keep study_t_max.")
     if len(collisions) > 1:
         raise InputError("Only some of these runs have collisions. Select one kind.")
     warn_of_bias(sample, biased)
     columns = {key: np.concatenate([piece[key] for piece in pieces]) for key in pieces[0]}
     fields = {name: columns.pop(name) for name in names}
-    fields["t_max"] = np.repeat(t_max, sizes)
+    fields["t_max"] = np.repeat(limits, sizes) * columns.pop("unit")
     columns["ejected"] &= ~(columns["t_eject"] >= fields["t_max"])  # Unconfirmed, so censored.
     starts = np.cumsum([0, *sizes[:-1]])
     labels = [describe(sample, index) for index in cells]

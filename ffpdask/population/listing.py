@@ -125,19 +125,20 @@ def curves(result: xr.Dataset, against: str) -> pd.DataFrame:
 def _omissions(result: xr.Dataset) -> list[str]:
     """What the end of the runs and the bodies' sizes may do to the figures."""
     notes, ejections = [], result["mean_ejections"].item()
+    unit = result.attrs.get("t_max_units", "years")
     if (
         "f_unsettled" in result
         and "f_evolving" not in result
         and (left := result["f_unsettled"].item()) > _NOTABLE * ejections > 0
     ):
         notes.append(
-            f"Only ejections within {result.attrs['t_max']:,.10g} years count. If each system that "
+            f"Only ejections within {result.attrs['t_max']:,.10g} {unit} count. If each system that "
             f"has ejected no planet by then ejected one slowly later, the density would be "
             f"{1 + left / ejections:.2f} times as high, and the shares in the tail as much lower."
         )
     elif "f_evolving" in result and (evolving := result["f_evolving"].item()) > _NOTABLE:
         notes.append(
-            f"Only ejections within {result.attrs['t_max']:,.10g} years count. {evolving:.0%} of "
+            f"Only ejections within {result.attrs['t_max']:,.10g} {unit} count. {evolving:.0%} of "
             "the systems had not settled by then, and may lose more."
         )
     if "f_hit" in result and result["f_hit"] > _NOTABLE and not result.attrs.get("collisions"):

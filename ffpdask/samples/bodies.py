@@ -3,11 +3,11 @@
 import csv
 import fnmatch
 import io
-import json
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -28,10 +28,11 @@ class Role(IntEnum):
     VISITOR = 2
     PLANET = 3
     MOON = 4
+    PLANETESIMAL = 5
 
 
 _ROLES = {f"{role.name.lower()}s": (role,) for role in Role if role} | {
-    "all": (Role.PLANET, Role.MOON)
+    "all": (Role.PLANET, Role.MOON, Role.PLANETESIMAL)
 }
 
 
@@ -54,7 +55,7 @@ class BodySet:
         return chosen & present
 
 
-PLANETS, PLANETS_AND_MOONS = BodySet(_ROLES["planets"]), BodySet(_ROLES["all"])
+PLANETS, PLANETS_AND_MOONS = BodySet((Role.PLANET,)), BodySet((Role.PLANET, Role.MOON))
 
 
 def hosts_missing() -> InputError:
@@ -72,9 +73,21 @@ def body_names(ds: xr.Dataset) -> list[str]:
     return [str(name) for name in np.atleast_1d(ds["body"].values)]
 
 
-def small_bodies(ds: xr.Dataset) -> set[str]:
-    """The names of the bodies that the dataset's study marks as small."""
-    study = json.loads(ds.attrs.get("study", "{}"))
+def beyond_the_pair(ds: xr.Dataset) -> bool:
+    """Whether the study is of many bodies. Snapshots give the paper's pair a ``body`` axis too."""
+    if "body" not in ds.coords:
+        return False
+    listed = ds["body_number"].attrs.get("n_listed", 0) if "body_number" in ds else 0
+    return "body_m_start" in ds or listed > len(PAIR) or not set(body_names(ds)) <= set(PAIR)
+
+
+def lists_many(ds: xr.Dataset) -> bool:
+    """Whether it is such a study, and the dataset has kept its ``body`` dimension."""
+    return "body" in ds.dims and beyond_the_pair(ds)
+
+
+def small_bodies(study: Mapping[str, Any]) -> set[str]:
+    """The names of the bodies that a stored study marks as small."""
     return {
         f"{table['name']}{number}"
         for table in (*study.get("body", ()), *study.get("planet", ()))

@@ -4,6 +4,7 @@ A three-body store has variables for the pair, format 1 lacks hosts and final ma
 of one body has no axis, and a join can hold all of these at once.
 """
 
+import json
 from collections.abc import Collection
 from functools import cached_property
 from typing import Any
@@ -15,6 +16,7 @@ from ffpdask.constants import M_JUPITER
 from ffpdask.reading.unit_parser import conversion
 from ffpdask.samples import bodies, three_body_layout
 from ffpdask.samples.bodies import PAIR, BodySet, Role
+from ffpdask.samples.periods import periods
 from ffpdask.samples.three_body_layout import ELEMENTS, OF_THE_FIRST
 from ffpdask.variables import NO_HOST, EarlyEnding, Outcome, is_star
 
@@ -85,10 +87,14 @@ class BodyArrays:
         }
 
     @cached_property
+    def _study(self) -> dict[str, Any]:
+        return json.loads(self._ds.attrs.get("study", "{}"))
+
+    @cached_property
     def small(self) -> np.ndarray:
         """Whether each column is a body that the study marks as small."""
-        small = bodies.small_bodies(self._ds)
-        return np.array([name in small for name in self.names])
+        small = bodies.small_bodies(self._study)
+        return np.array([name in small for name in self.names], bool)
 
     def records(self, what: str) -> bool:
         """Whether the dataset has this of its bodies."""
@@ -100,6 +106,7 @@ class BodyArrays:
         """The variables to read for these results."""
         names = [name for what in (*_FOR_ROLES, *wanted) for name in self._sources(what)]
         names += FOR_UNFOLLOWED * any(what in ELEMENTS for what in wanted)
+        names += ["m_star"] * ("orbits" in wanted)
         if "body_m_start" not in self._ds or self._pairs:
             names += self._masses
         return [name for name in dict.fromkeys(names) if name in self._ds]
@@ -134,7 +141,26 @@ class BodyArrays:
         if "m_final" in found:
             found["m_final"] = self._final_masses(runs, found)
         self._add_roles(found)
-        return {f"body_{what}": values for what, values in found.items()}
+        named = {f"body_{what}": values for what, values in found.items()}
+        return named | self.orbits(runs | named) if "orbits" in wanted else named
+
+    def orbits(self, runs: RunArrays) -> RunArrays:
+        """What follows from one snapshot of each run, given its ``a``, ``m`` and ``orbits``.
+
+        ``body_bound`` marks the bodies that orbit another, and ``body_orbiting`` those of them that
+        no planet has captured. ``body_period`` is NaN if bodies were selected away.
+        """
+        host = np.nan_to_num(runs["body_orbits"], nan=NO_HOST).astype(np.int16)
+        place = places(host, np.where(runs["body_present"], runs["body_number"], np.nan))
+        bound, star = runs["body_present"] & (runs["body_a"] > 0), runs["body_star"]
+        orbiting = bound & ((host == runs["body_host_initial"]) | of(star, place, host <= 0))
+        mass = np.where(star & np.isnan(runs["body_m"]), runs["body_m_start"], runs["body_m"])
+        unlisted = np.reshape(runs.get("m_star", np.nan) / M_JUPITER, (-1, 1))
+        host_mass = of(mass, place, unlisted) * (np.nan if self.partial else 1)
+        inner = star if self._study.get("elements") == "heliocentric" else ~self.small
+        period = periods(np.where(bound, runs["body_a"], np.nan), mass, place, host_mass, inner)
+        found = {"orbits": host, "place_now": place, "bound": bound, "orbiting": orbiting}
+        return {f"body_{what}": values for what, values in (found | {"period": period}).items()}
 
     def _stored(self, runs: RunArrays, what: str, shape: tuple[int, int]) -> np.ndarray:
         name = what if self.single and what in ("outcome", *OF_THE_FIRST) else f"body_{what}"
@@ -179,7 +205,7 @@ class BodyArrays:
         for what, host in (("place_initial", "host_initial"), ("place", "host")):
             if host in found:
                 found[host] = np.nan_to_num(found[host], nan=NO_HOST).astype(np.int16)
-                found[what] = _places(found[host], np.where(present, number, np.nan))
+                found[what] = places(found[host], np.where(present, number, np.nan))
         visitor = (found["visitor_start"] > 0) | (found["outcome"] == Outcome.PASSED)
         mass = found["m_start"] * M_JUPITER
         # Without the first body, the primary may not be among these.
@@ -191,10 +217,11 @@ class BodyArrays:
             ~(present & self.has_roles),
             visitor,
             star,
+            about_a_star & self.small,
             about_a_star,
             found["place_initial"] >= 0,
         ]
-        roles = [Role.UNKNOWN, Role.VISITOR, Role.STAR, Role.PLANET, Role.MOON]
+        roles = [Role.UNKNOWN, Role.VISITOR, Role.STAR, Role.PLANETESIMAL, Role.PLANET, Role.MOON]
         found["role"] = np.select(cases, [np.int8(role) for role in roles], np.int8(Role.UNKNOWN))
         if "host" in found:
             escorted = star | (found["host"] == 0) & (found["place"] < 0)
@@ -203,7 +230,7 @@ class BodyArrays:
             found["free"] = (found["outcome"] == Outcome.EJECTED) & ~escorted
 
 
-def _places(host: np.ndarray, number: np.ndarray) -> np.ndarray:
+def places(host: np.ndarray, number: np.ndarray) -> np.ndarray:
     """Each host's column, from its number in the study."""
     if not (host >= 0).any():
         return np.broadcast_to(np.int16(-1), host.shape)

@@ -29,6 +29,7 @@ class RunSettings:
         self._seen = {SETTINGS[name]: float(x) for name, x in stated.items() if x == x}
         self._attrs, self._stated = attrs, "t_max" in self._seen
         self._latest = 0.0
+        self.in_orbits = in_orbits(attrs)
 
     def add(self, runs: Mapping[str, np.ndarray], *, pooled: bool) -> None:
         """Take in finished runs. ``pooled`` says that they may come from several stores."""
@@ -36,7 +37,17 @@ class RunSettings:
             self._agree(SETTINGS[name], runs[name])
         if "t_end" not in runs or "ended_early" not in runs:
             return
-        self._latest = float(np.fmax.reduce(runs["t_end"], initial=self._latest))
+        ends = runs["t_end"] / (runs.get("t_orbit", np.nan) if self.in_orbits else 1)
+        self._latest = float(np.fmax.reduce(ends, initial=self._latest))
+        if "t_orbit" in runs and "t_max" in self._seen:
+            # A join keeps the unit of only its first store, but a run that lasted shows its own.
+            other = runs["t_end"] / (1 if self.in_orbits else runs["t_orbit"])
+            at_limit = [np.abs(t / self._seen["t_max"] - 1) < 1e-12 for t in (ends, other)]
+            if (at_limit[1] & ~at_limit[0]).any():
+                raise InputError(
+                    "The dataset joins a store whose t_max is in years to one whose t_max is in "
+                    "orbits. Take the statistic of each, and join the results."
+                )
         if self._stated and not pooled:
             return
         # In format 1, and only there, a run that just stayed bound always lasted to t_max.
@@ -60,7 +71,27 @@ class RunSettings:
 
     @property
     def t_max(self) -> float:
-        """In years; NaN if the runs contradict what is stated, and do not show it."""
+        """In years; NaN if it is in orbits."""
+        return math.nan if self.in_orbits else self.limit
+
+    def t_max_of(self, runs: Mapping[str, np.ndarray]) -> np.ndarray:
+        """Each run's own, in years."""
+        return self.limit * self.years_in_unit(runs)
+
+    def years_in_unit(self, runs: Mapping[str, np.ndarray]) -> np.ndarray:
+        """For each run, the length of the unit of `limit`."""
+        if self.in_orbits and "t_orbit" not in runs:
+            raise InputError("t_max is in orbits here, so keep t_orbit when you select.")
+        return runs["t_orbit"] if self.in_orbits else np.ones(len(runs["outcome"]))
+
+    def lasted(self, runs: Mapping[str, np.ndarray]) -> np.ndarray:
+        """The runs that went on to ``t_max``. With only Kepler orbits left, one ends sooner."""
+        whole = runs.get("ended_early", 0) == 0
+        return whole & ~(runs.get("t_end", np.inf) < self.t_max_of(runs) * (1 - 1e-9))
+
+    @property
+    def limit(self) -> float:
+        """``t_max`` in its own unit; NaN if the runs contradict what is stated."""
         stated = self._seen.get("t_max") or float(str(self._attrs.get("t_max") or self._latest))
         return stated if self._latest <= stated * (1 + 1e-6) else math.nan
 
@@ -69,6 +100,11 @@ class RunSettings:
         """Whether bodies could merge."""
         stated = self._seen.get("collisions", self._attrs.get("collisions"))
         return str(stated).lower() in ("true", "1", "1.0")
+
+
+def in_orbits(attrs: Mapping[Any, Any]) -> bool:
+    """Whether the attribute ``t_max`` counts each run's own ``t_orbit``."""
+    return attrs.get("t_max_units") == "orbits"
 
 
 def shared_attrs(ds: xr.Dataset) -> dict[Any, Any]:

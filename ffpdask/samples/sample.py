@@ -13,25 +13,38 @@ import xarray as xr
 from ffpdask.errors import InputError
 from ffpdask.formatting import configuration_name
 from ffpdask.reading.checks import suggestion
-from ffpdask.samples import reductions, run_settings
+from ffpdask.samples import reductions, run_settings, stops
 from ffpdask.samples.bodies import BodySet, pooled, selected_body
 from ffpdask.samples.body_arrays import FOR_UNFOLLOWED, BodyArrays, RunArrays, unfollowed
-from ffpdask.samples.measures import OF_BODIES, of_bodies
+from ffpdask.samples.measures import AT_A_TIME, OF_BODIES, OF_THE_PATH, Measure, of_bodies
 from ffpdask.samples.quality_cut import Cut, Limit
 from ffpdask.samples.run_values import RunValues
 from ffpdask.samples.seed_counts import SeedCounts, SeedFilter
+from ffpdask.samples.stops import Reach
 from ffpdask.samples.three_body_layout import ELEMENTS
 from ffpdask.variables import MEASURES, VARIABLES, EarlyEnding, Outcome
 
 PIECE = 1 << 20
 """The most runs that are in memory at once, or bodies where those are read."""
 
-FOR_T_MAX = ("t_end", "ended_early", "run_outcome", "method")
+FOR_T_MAX = ("t_end", "t_orbit", "ended_early", "run_outcome", "method")
 """What to read, where a dataset has it, so that ``t_max`` is checked against the runs."""
 
 UNFOLLOWED = (
     "Bodies that were proved unable to leave were not followed, and have no final orbit. The "
     "statistics of orbits describe only the others. For all, set early_endings = false."
+)
+ENDED_BY_THEN = (
+    "Some runs had ended early or been stopped by then, and have no snapshot. The orbits are those "
+    "of the others, which are no fair sample. To follow all, set shortcuts = false and no stop_at."
+)
+_PATH_CUT_SHORT = (
+    "Some runs ended early, so their least distances are upper limits and their encounters lower "
+    "limits. For the whole paths, set shortcuts = false."
+)
+_PARTLY_RECORDED = (
+    "Runs from before format 3 did not record this, and are left out. If the store was carried on "
+    "to a later t_max, the others are no fair sample."
 )
 _KEEP_IT = "Open a store with ffpdask.open(), and keep this variable when you select."
 _STATISTICS = ("ffpdask.samples", "ffpdask.analysis", "ffpdask.emulator")
@@ -83,8 +96,9 @@ class ConfigurationRuns:
     """One configuration. Iterating gives its usable runs, as arrays by name, a piece at a time.
 
     Besides the variables asked for, a piece has ``seed``, ``outcome``, ``good`` (finished, not
-    failed and not cut), ``ejected`` (good and ejected) and ``offset`` (the run's place among the
-    seeds that the piece spans). ``counts``, ``settings`` and ``t_max`` are valid after one pass.
+    failed and not cut), ``ejected`` (good and ejected), ``stopped`` (by ``stop_at``) and ``offset``
+    (the run's place among the seeds that the piece spans). ``counts``, ``settings`` and ``t_max``
+    are valid after one pass.
     """
 
     def __init__(self, sample: "Sample", index: Index, raw: RunArrays | Reader) -> None:
@@ -140,6 +154,10 @@ class ConfigurationRuns:
             runs["offset"] = np.flatnonzero(used)
             runs["good"] = (runs["outcome"] != Outcome.FAILED) & sample.cut.passes(runs)
             runs["ejected"] = runs["good"] & (runs["outcome"] == Outcome.EJECTED)
+            runs["stopped"] = stops.stopped(runs, sample.ds.attrs)
+            if stops.censored(runs, sample.reach).any():
+                name, marked = describe(sample, self.index), "ended_early" in runs
+                raise stops.refusal(name, sample.reach, sample.ds.attrs, marked)
             if each:
                 runs |= sample.body_arrays.read(runs, each)
             if first:
@@ -153,6 +171,7 @@ class ConfigurationRuns:
             counts.n += len(runs["good"])
             counts.n_good += int(np.count_nonzero(runs["good"]))
             counts.n_ejected += int(np.count_nonzero(runs["ejected"]))
+            counts.n_stopped += int(np.count_nonzero(runs["good"] & runs["stopped"]))
             yield runs
         if first:
             self._limit, self.counts = seed_filter.limit, counts
@@ -170,6 +189,9 @@ class Sample:
         selection has them.
     each
         Results to give for every body, as `BodyArrays.read` does: ``"a_final"``, ``"host"``, ...
+    reach
+        Runs that were stopped short of this are refused. By default it follows from ``names`` and
+        ``each``.
     """
 
     def __init__(
@@ -179,6 +201,7 @@ class Sample:
         *,
         optional: Sequence[str] = (),
         each: Sequence[str] = (),
+        reach: Reach | None = None,
         energy_cut: Limit = "auto",
         planet_cut: Limit = "auto",
         all_finished: bool = False,
@@ -212,11 +235,13 @@ class Sample:
             for name in run_settings.SETTINGS
             if name in ds and set(ds[name].dims) <= set(self.dims)
         }
-        self._always = ["outcome", *(name for name in self.cut.reads if name in ds)]
+        self._always = ["outcome", *(n for n in (*self.cut.reads, "ended_early") if n in ds)]
         self._always += ["n_seeds"] * ("n_seeds" in ds.coords and "seed" in ds["n_seeds"].dims)
         asked = [*names, *(name for name in (*optional, *self._checks()) if has(ds, name))]
         self.checks_t_max = {"t_end", "ended_early"} <= set(asked)
         self.measures = {name: m for name in asked if (m := of_bodies(ds, name))}
+        reaches = [*map(self._reach_of, names), *[Reach.END] * bool(each)]
+        self.reach = max(reaches, default=Reach.FIRST_EJECTION) if reach is None else reach
         self.names, self.each = self.needs(asked, each)
         if self.each and outcome.dtype.kind == "f":  # For `check_complete`.
             self.names, self.each = self.needs(asked, [*each, "v_inf"])
@@ -228,7 +253,15 @@ class Sample:
                 raise InputError(
                     f"'{name}' also has the dimension '{extra.pop()}'. Select one entry of it."
                 )
-        self._piece = max(PIECE // (len(self.body_arrays.names) if self.each else 1), 1)
+        self.piece = max(PIECE // (len(self.body_arrays.names) if self.each else 1), 1)
+
+    def _reach_of(self, name: str) -> Reach:
+        measure = self.measures.get(name)
+        if measure is None or not measure.needs:
+            return stops.reach_of(name, self.ds.variables[name].attrs)
+        if measure in AT_A_TIME.values():
+            return Reach.STOP
+        return Reach.FIRST_EJECTION if measure.first else Reach.END
 
     def _seeds_asked(self) -> np.ndarray:
         """Each configuration's ``n_seeds``; infinite where a join has left it unknown."""
@@ -243,6 +276,7 @@ class Sample:
     def _checks(self) -> list[str]:
         """What else to read of a dataset that has been worked on."""
         names = [name for name in run_settings.SETTINGS if name not in self.stated]
+        names += ["t_orbit"] * run_settings.in_orbits(self.ds.attrs)
         if self.ds["outcome"].dtype.kind == "f":
             names += [*reductions.WHOLE_NUMBERS, *({"v_inf", "t_eject"} & set(self.ds))]
         return [*names, *FOR_T_MAX * self.seeds_pooled]
@@ -254,6 +288,9 @@ class Sample:
             measure = self.measures.get(name)
             wanted += ["outcome", *measure.needs] if measure else []
             reads += [] if measure and measure.needs else [name]
+            if measure and measure.first and not self.body_arrays.single:
+                require(self.ds, ["ejected_body"])
+                reads += ["ejected_body"]
             reads += [n for n in FOR_UNFOLLOWED if n in self.ds and str(name).startswith(ELEMENTS)]
         reads += self.body_arrays.reads(wanted) if wanted else []
         return list(dict.fromkeys(reads)), list(dict.fromkeys(wanted))
@@ -269,6 +306,7 @@ class Sample:
         if of_orbit and (runs["good"] & (runs.get("ended_early", 0) == EarlyEnding.CONFINED)).any():
             self.caution(UNFOLLOWED)
         if measure:
+            self._warn_of_gaps(runs, measure)
             return measure.of(runs, self.chosen(runs, measure.default))
         counts = np.isfinite(runs[name])
         if of_orbit:
@@ -278,6 +316,24 @@ class Sample:
         elif name in VARIABLES and VARIABLES[name].missing:
             counts &= runs[name] != VARIABLES[name].missing
         return runs[name], counts
+
+    def _warn_of_gaps(self, runs: RunArrays, measure: Measure) -> None:
+        """Warn if good runs lack some or all of what format 3 records."""
+        stored = VARIABLES.get(f"body_{measure.needs[0]}") if measure.needs else None
+        if stored is None or stored.since < 3 or stored.name == "body_scatterer":
+            return
+        good, values = runs["good"], runs[stored.name]
+        early, known = good & (runs.get("ended_early", 0) > 0), values >= 0
+        if stored.per_time:
+            if (early & np.isnan(runs["body_a"]).all(axis=1)).any():
+                self.caution(ENDED_BY_THEN)
+        elif measure in OF_THE_PATH.values():
+            if early.any():
+                self.caution(_PATH_CUT_SHORT)
+            if stored.name != "body_r_min" and (good & ~early & ~known.any(axis=1)).any():
+                self.caution(_PARTLY_RECORDED)
+        elif (good & ((runs["body_outcome"] == Outcome.EJECTED) & ~known).any(axis=1)).any():
+            self.caution(_PARTLY_RECORDED)
 
     def batch(self, runs: RunArrays, name: str) -> RunValues:
         """A name's values in the good runs of a piece."""
@@ -302,26 +358,26 @@ class Sample:
             indices = [(*lead, int(j)) for j in np.flatnonzero(self.n_seeds[lead] > 0)]
             if not self.dims:
                 indices = [()] * len(indices)
-            if self.length > self._piece:
+            if self.length > self.piece:
                 yield from map(self.cell, indices)
             else:
                 yield from self._whole(indices)
 
     def cell(self, index: Index) -> ConfigurationRuns:
         """One configuration, which is read on each pass."""
-        return self._streamed(index, self._piece)
+        return self._streamed(index, self.piece)
 
     def side_by_side(self, lead: Index, last: np.ndarray) -> list[ConfigurationRuns]:
         """Configurations along the last dimension, whose pieces span the same seeds."""
         indices = [(*lead, int(j)) for j in last]
-        if len(indices) * self.length <= self._piece:
+        if len(indices) * self.length <= self.piece:
             return list(self._whole(indices))
-        size = max(2 * self._piece // max(len(indices), 1), 1)
+        size = max(2 * self.piece // max(len(indices), 1), 1)
         return [self._streamed(index, size) for index in indices]
 
     def _whole(self, indices: list[Index]) -> Iterator[ConfigurationRuns]:
         """Configurations that fit in a piece, read as many neighbours at a time as fit."""
-        together = self._piece // max(self.length, 1)
+        together = self.piece // max(self.length, 1)
         for _, members in itertools.groupby(indices, lambda index: sum(index[-1:]) // together):
             group = list(members)
             for index, raw in zip(group, self._read(group, slice(None), self.names), strict=True):
@@ -397,6 +453,10 @@ def _remedy(ds: xr.Dataset, name: str) -> str:
     variable = VARIABLES.get(name)
     if name.endswith("mutual_inc"):
         return "It needs the survivors' nodes, which format 1 did not record."
+    if name.removeprefix("body_") in AT_A_TIME:
+        return "It needs a study with `snapshots`, and the variables on `time`."
+    if name.removeprefix("body_") in ("t_unbound", "scatterer", "q_min", "r_min"):
+        return "Format 3 records it in stores that have a `body` axis. Keep the body_ variables."
     if variable is None and name not in OF_BODIES:
         return suggestion(name, [*map(str, ds.variables), *OF_BODIES], otherwise=_KEEP_IT)
     elif variable and variable.of_pair and (selected_body(ds) or pooled(ds)):
@@ -412,7 +472,8 @@ def frame(ds: xr.Dataset, dims: Sequence[Hashable]) -> xr.Dataset:
     """An empty dataset with the coordinates that lie on ``dims``, in memory."""
     coords = xr.Dataset(coords=ds.coords)
     coords = coords.drop_dims([dim for dim in coords.dims if dim not in dims])
-    return coords.drop_vars("seed", errors="ignore").compute(scheduler="threads")
+    stale = ["seed", *["time"] * ("time" not in dims and "body_a" in ds)]
+    return coords.drop_vars(stale, errors="ignore").compute(scheduler="threads")
 
 
 def warn_of_bias(sample: Sample, biased: np.ndarray) -> None:

@@ -22,6 +22,7 @@ class SeedCounts:
     n: int = 0
     n_good: int = 0
     n_ejected: int = 0
+    n_stopped: int = 0
 
     @property
     def biased(self) -> bool:

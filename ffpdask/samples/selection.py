@@ -107,10 +107,21 @@ def _in_pieces(ds: xr.Dataset) -> xr.Dataset:
     sizes = {"parameter": 1, "value": PIECE // seeds, "seed": seeds}
     results = {
         name: ds.variables[name].chunk({dim: sizes.get(str(dim), -1) for dim in ds[name].dims})
-        for name in VARIABLES
-        if name in ds
+        for name, variable in VARIABLES.items()
+        if name in ds and not variable.per_time
     }
     return ds.assign(results)
+
+
+def with_dimension(ds: xr.Dataset, dim: str) -> xr.Dataset:
+    """The dataset with a scalar coordinate as a dimension again.
+
+    The snapshots stay without it, since all of them would be read if Dask does not hold them.
+    """
+    if dim in ds.dims:
+        return ds
+    apart = {name: ds.variables[name] for name, v in VARIABLES.items() if v.per_time and name in ds}
+    return ds.drop_vars(apart).expand_dims(dim).assign(apart)
 
 
 def implied_body(ds: xr.Dataset) -> xr.Dataset:

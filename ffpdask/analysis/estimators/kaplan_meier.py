@@ -32,10 +32,16 @@ class KaplanMeier:
 
     def median(self) -> tuple[float, float]:
         """The time by which half have left, and its standard error; NaN if fewer did."""
+        return self.quantile(0.5)
+
+    def quantile(self, share: float, horizon: float = math.inf) -> tuple[float, float]:
+        """The time by which a share have left, and its error; NaN if not by the ``horizon``."""
+        known = self.time <= horizon * (1 + 1e-9)
         early, middle, late = (
             self.time[below][0] if below.any() else math.nan
             for below in (
-                self.remaining + k * self.remaining_err <= 0.5 + 1e-12 for k in (-1, 0, 1)
+                known & (self.remaining + k * self.remaining_err <= 1 - share + 1e-12)
+                for k in (-1, 0, 1)
             )
         )
         return float(middle), float(late - early) / 2 or math.nan

@@ -102,7 +102,7 @@ def quantiles(sample: Sample, name: str, q: Any) -> xr.Dataset:
 
 def compare(ds: xr.Dataset, other: xr.Dataset, name: str, options: Options) -> xr.Dataset:
     """See `Accessor.compare`."""
-    ds, other = xr.align(ds, other, join="inner", exclude=["seed", "body"], copy=False)
+    ds, other = xr.align(ds, other, join="inner", exclude=["seed", "body", "time"], copy=False)
     ours, theirs = Sample(ds, [name], **options), Sample(other, [name], **options)
     if extra := set(theirs.dims) - set(ours.dims):
         raise InputError(f"Only the other dataset has `{extra.pop()}`. Select one entry of it.")

@@ -10,8 +10,9 @@ from ffpdask.analysis.estimators.shares import Counts, binomial_interval, check_
 from ffpdask.analysis.statistics.columns import Column, count, measured, with_errors
 from ffpdask.analysis.statistics.per_configuration import for_each_configuration
 from ffpdask.samples.bodies import PLANETS, Role, hosts_missing
-from ffpdask.samples.body_arrays import MERGED, STAYED, RunArrays, is_in, of
+from ffpdask.samples.body_arrays import MERGED, STAYED, RunArrays, is_in, of, places
 from ffpdask.samples.sample import ConfigurationRuns, Options, Sample
+from ffpdask.samples.stops import Reach
 from ffpdask.variables import Outcome
 
 FATES = tuple(f for f in Outcome if f not in (Outcome.PENDING, Outcome.FAILED, Outcome.ABSENT))
@@ -71,6 +72,51 @@ def fates(ds: xr.Dataset, options: Options) -> xr.Dataset:
         met = result["n"].sum(sample.dims).values > 0
         result = result.isel(body=np.flatnonzero(met | np.isin(range(len(names)), choice.places)))
     return result
+
+
+def roles(ds: xr.Dataset) -> set[Role]:
+    """Those that any body has in a finished run."""
+    sample = Sample(ds, each=["outcome"], reach=Reach.STOP, energy_cut=None, warn=False)
+    return {Role(r) for cell in sample for runs in cell for r in np.unique(runs["body_role"])}
+
+
+def scatterers(ds: xr.Dataset, options: Options) -> xr.Dataset:
+    """See `Accessor.scatterers`."""
+    sample = Sample(ds, ["body_scatterer", "body_t_unbound"], **options)
+    if sample.body_arrays.partial:
+        raise hosts_missing()
+    names = [*sample.body_arrays.names, *["star"] * ("body_m_start" not in ds), "none"]
+    dims = ("scatterer",)
+    columns = {
+        **measured("fraction", "share of the ejected bodies that this one unbound", dims=dims),
+        "n_events": count("ejected bodies that it unbound", dims),
+        "n": count("ejected bodies of the good runs that recorded it"),
+    }
+
+    def statistic(cell: ConfigurationRuns) -> dict[str, Any]:
+        events, squares, products = np.zeros((3, len(names)))
+        n = squared = 0.0
+        for runs in cell:
+            left = sample.measure(runs, "body_t_unbound")[1] & runs["good"][:, None]
+            number = np.nan_to_num(runs["body_scatterer"], nan=-1).astype(np.int16)
+            place = places(number, np.where(runs["body_present"], runs["body_number"], np.nan))
+            place = np.where(place >= 0, place, len(names) - 1 - (number == 0))
+            slots = left.nonzero()[0] * len(names) + place[left]
+            by_run = np.bincount(slots, minlength=len(left) * len(names)).reshape(-1, len(names))
+            total = by_run.sum(axis=1)
+            events, squares = events + by_run.sum(axis=0), squares + (by_run**2).sum(axis=0)
+            products, n, squared = products + total @ by_run, n + total.sum(), squared + total @ total
+        share = events / (n or np.nan)
+        scatter = np.maximum(squares - 2 * share * products + share**2 * squared, 0)
+        return with_errors(fraction=(share, np.sqrt(scatter) / (n or np.nan))) | {
+            "n_events": events,
+            "n": n,
+        }
+
+    result = for_each_configuration(
+        sample, columns, statistic, {"scatterer": np.array(names, object)}
+    )
+    return result.isel(scatterer=np.flatnonzero(result["n_events"].sum(sample.dims).values))
 
 
 def number_left(sample: Sample, runs: RunArrays) -> tuple[np.ndarray, np.ndarray]:

@@ -14,9 +14,10 @@ from ffpdask.analysis.estimators.shares import binomial_error
 from ffpdask.analysis.statistics import distributions, fastest_and_survivors, scaling
 from ffpdask.analysis.statistics.summary import summarise
 from ffpdask.errors import InputError
+from ffpdask.samples.bodies import lists_many, selected_body
 from ffpdask.samples.run_settings import SETTINGS
 from ffpdask.samples.sample import Options, Sample
-from ffpdask.samples.selection import fixed_fields
+from ffpdask.samples.selection import fixed_fields, with_dimension
 
 PAPER_SEEDS = 10_000
 _SETTINGS = ("t_max", "collisions", "elements")
@@ -28,7 +29,7 @@ def paper_configurations(ds: xr.Dataset) -> dict[tuple[str, float], list[str]]:
     """The selection's configurations that are the paper's, each with the settings that differ."""
     from ffpdask.study import load_study
 
-    if ("body" in ds.coords and ds["body"].values.tolist() != "planet") or "pool" in ds.coords:
+    if lists_many(ds) or selected_body(ds) not in (None, "planet") or "pool" in ds.coords:
         return {}
     if "outcome" not in ds or not all(_labels_one(ds, axis) for axis in ("parameter", "value")):
         return {}
@@ -38,6 +39,8 @@ def paper_configurations(ds: xr.Dataset) -> dict[tuple[str, float], list[str]]:
         return {}
     paper = load_study("paper")
     changed = [n for n in _SETTINGS if getattr(study.settings, n) != getattr(paper.settings, n)]
+    if study.settings.t_max_in_orbits:
+        changed.append("t_max")
     theirs = {(c.parameter, _rounded(c.value)): c for c in paper.configurations()}
     parameters, values = (np.atleast_1d(ds[dim]).tolist() for dim in ("parameter", "value"))
     shared = {
@@ -98,7 +101,8 @@ def compare(ds: xr.Dataset, options: Options) -> pd.DataFrame:
         )
     shared = paper_configurations(ds)
     stored = {(scan, _rounded(value)): value for scan, value in shared}
-    ds = ds.expand_dims([dim for dim in ("parameter", "value") if shared and dim not in ds.dims])
+    if shared:
+        ds = with_dimension(with_dimension(ds, "value"), "parameter")
     rows = []
     for scan, value, statistic, quoted in table.itertuples(index=False):
         # The paper's only slopes join its lightest giant to its heaviest.

@@ -51,6 +51,8 @@ def for_each_configuration(
     axes: Mapping[str, Any] | None = None,
 ) -> xr.Dataset:
     """Apply a statistic to each configuration. ``axes`` are the coordinates that it adds."""
+    if taken := set(axes or ()) & set(sample.dims):
+        raise InputError(f"The runs have the dimension '{taken.pop()}'. Select one entry of it.")
     result = sample.frame.assign_coords(axes or {})
     columns = {**columns, **FLAGS}
     arrays = {

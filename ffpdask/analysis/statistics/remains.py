@@ -14,7 +14,7 @@ from ffpdask.analysis.statistics import fates, times
 from ffpdask.analysis.statistics.columns import Column, count, measured, with_errors
 from ffpdask.analysis.statistics.per_configuration import axis, for_each_configuration, units_of
 from ffpdask.constants import M_JUPITER
-from ffpdask.samples.bodies import PLANETS, PLANETS_AND_MOONS
+from ffpdask.samples.bodies import PLANETS, PLANETS_AND_MOONS, Role
 from ffpdask.samples.body_arrays import MERGED, STAYED, RunArrays, is_in, unfollowed
 from ffpdask.samples.measures import OF_BODIES
 from ffpdask.samples.run_values import RunValues
@@ -27,7 +27,7 @@ _DESCRIBED = {
     "e_final": "survivors' eccentricity",
     "mutual_inc": "inclination between neighbouring survivors",
     "m_ejected": "mass of the ejected bodies",
-    **{f"body_{name}": f"{name} of all ejected bodies" for name in MEASURES},
+    **{f"body_{name}": f"{name} of all ejected bodies" for name in (*MEASURES, "t_unbound")},
 }
 READ = (*_DESCRIBED, "n_mergers", "t_unstable", *FOR_T_MAX, "m_star")
 EACH = ("host", "unconfirmed", "a_final", "e_final")
@@ -41,8 +41,7 @@ def _columns() -> dict[str, Column]:
     columns = {"mean_start": Column("mean number of planets at the start")}
     columns |= measured("mean_left", "mean number of planets left")
     columns |= measured("f_whole", "share of runs that lost no planet")
-    columns |= measured("f_unstable", "share of runs that became unstable")
-    columns |= measured("median_t_unstable", "time by which half of the runs were unstable", "yr")
+    columns |= times.INSTABILITY
     columns |= measured("mean_mergers", "mean number of mergers per system")
     columns |= measured("f_merger", "share of runs with a merger")
     columns |= measured("f_moons_kept", "share of moons that end in orbit about their first host")
@@ -66,6 +65,7 @@ def _columns() -> dict[str, Column]:
         "n_bodies_ejected": count("planets and moons ejected"),
         "n_bodies_unconfirmed": count("those that t_max came too soon to confirm"),
         "n_bodies_with_star": count("those that left in orbit about an ejected star"),
+        "n_planetesimals": count("small bodies about a star that are not counted as planets"),
     }
 
 
@@ -107,6 +107,8 @@ class Remains:
     def add(self, runs: RunArrays) -> None:
         """Take in a piece."""
         sample, good, fate = self._sample, runs["good"], runs["body_outcome"]
+        if "body_t_unbound" in self._described and times.lacks_t_unbound(runs).any():
+            del self._described["body_t_unbound"]
         for name, described in self._described.items():
             described.take(sample.batch(runs, name))
         start, left = fates.number_left(sample, runs)
@@ -133,14 +135,15 @@ class Remains:
         fate, a, e = runs["body_outcome"], runs["body_a_final"], runs["body_e_final"]
         marks = {f"n_runs_{each.name.lower()}": (fate == each).any(axis=1) for each in MERGED}
         stays = self._sample.chosen(runs, PLANETS) & (fate == Outcome.BOUND)
-        early, t_max = runs.get("ended_early", 0 * runs["outcome"]), self._cell.t_max
+        t_max = self._cell.settings.t_max_of(runs)[:, None]
         stars = np.where(runs["body_star"] & is_in(fate, STAYED), runs["body_m_start"], 0)
         mass = stars.sum(axis=1) * M_JUPITER
         mass = np.where(mass > 0, mass, runs.get("m_star", 1.0))[:, None]
         with np.errstate(invalid="ignore"):
             wide = neglected.galactic_change(a, mass, t_max) > neglected.NOTABLE
-        lasted = (early == 0) & ~(runs.get("t_end", np.inf) < np.float64(t_max))
+        lasted, counted = self._cell.settings.lasted(runs), self._sample.chosen(runs, PLANETS)
         return marks | {
+            "n_planetesimals": (runs["body_role"] == Role.PLANETESIMAL) & ~counted,
             "n_unfollowed": stays & unfollowed(runs)[:, None],
             "n_wide": stays & wide,
             "n_close": stays & (e > 0.1) & (a * (1 - e) < TIDAL_PERICENTRE * np.cbrt(mass)),
@@ -155,13 +158,7 @@ class Remains:
             share = name.startswith("f_") and mean.n
             error = binomial_error(round(mean.mean * mean.n), mean.n) if share else mean.error
             estimates[name] = mean.mean, error
-        if {"t_unstable", "n_mergers"} <= set(self._sample.names):
-            pieces = cell.reading("t_unstable", "n_mergers")
-            curve = times.curve_of(times.instability(self._sample, runs) for runs in pieces)
-            k = curve.n - curve.n_censored
-            estimates["f_unstable"] = k / (curve.n or math.nan), binomial_error(k, curve.n)
-            estimates["median_t_unstable"] = curve.median()
-        row = with_errors(**estimates) | self._counts
+        row = with_errors(**estimates) | self._counts | times.instability_row(cell)
         for name, described in self._described.items():
             row |= described.row(cell, name)
         row["n_survivors"] = self._described.get("a_final", Moments()).n

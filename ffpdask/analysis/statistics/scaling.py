@@ -11,7 +11,7 @@ from ffpdask.analysis.statistics.columns import Column, count, measured
 from ffpdask.analysis.statistics.per_configuration import FLAGS, units_of
 from ffpdask.errors import InputError
 from ffpdask.samples.sample import ConfigurationRuns, Options, Sample, warn_of_bias
-from ffpdask.samples.selection import fixed_fields
+from ffpdask.samples.selection import fixed_fields, with_dimension
 
 MAX_VALUES = 2000
 """The most values in a scaling fit, whose covariance matrix grows as their square."""
@@ -37,7 +37,7 @@ def scaling(ds: xr.Dataset, name: str, against: str | None, options: Options) ->
     if "value" not in ds.dims:
         if "value" not in ds.coords or ds["value"].ndim:
             raise InputError("A scaling is fitted along `value`; keep that dimension, unstacked.")
-        ds = ds.expand_dims("value")
+        ds = with_dimension(ds, "value")
     ds = ds.transpose(..., "value")
     sample = Sample(ds, [name], **options)
     lead, units = sample.dims[:-1], units_of(sample, name)

@@ -10,16 +10,18 @@ import xarray as xr
 
 from ffpdask.analysis.estimators.means import Moments
 from ffpdask.analysis.estimators.shares import Counts, binomial_error
-from ffpdask.analysis.statistics import remains
+from ffpdask.analysis.statistics import remains, times
 from ffpdask.analysis.statistics.columns import Column, count, measured, with_errors
 from ffpdask.analysis.statistics.fates import FATES
 from ffpdask.analysis.statistics.per_configuration import for_each_configuration
 from ffpdask.analysis.statistics.remains import Described
-from ffpdask.samples.bodies import PLANETS_AND_MOONS, has_body_axis, pooled
+from ffpdask.samples import stops
+from ffpdask.samples.bodies import PLANETS_AND_MOONS, beyond_the_pair, has_body_axis, pooled, selected_body
 from ffpdask.samples.body_arrays import STAYED, BodyArrays, RunArrays, is_in
 from ffpdask.samples.quality_cut import Cut
 from ffpdask.samples.run_values import RunValues
 from ffpdask.samples.sample import ConfigurationRuns, Options, Sample
+from ffpdask.samples.stops import Reach
 from ffpdask.variables import MEASURES, VARIABLES, Outcome, WouldHit
 
 _HITS = {
@@ -40,10 +42,7 @@ def _columns() -> dict[str, Column]:
     columns = {"n": count("finished runs in the sample")}
     columns |= measured("f_eject", "share of good runs with an ejection")
     for name in MEASURES:
-        units = VARIABLES[name].units
-        columns |= measured(f"mean_{name}", f"mean {name}", units)
-        columns |= measured(f"median_{name}", f"median {name}", units)
-        columns[f"max_{name}"] = Column(f"largest {name}", units)
+        columns |= _described(name, VARIABLES[name].units)
     columns |= measured("rms_v_inf", "root mean square v_inf", "km/s")
     columns |= measured("mean_ejections", "mean number of ejections per system")
     for name, (whom, _) in _HITS.items():
@@ -68,7 +67,15 @@ def _columns() -> dict[str, Column]:
         "n_cut_planet": count("runs cut for their planet_error alone"),
         "n_undecided": count("good runs that had lost nothing when t_max stopped them"),
         "n_unconfirmed": count("ejections that t_max came too soon to confirm"),
+        "n_stopped": count("good runs that stop_at ended"),
+        "n_censored": count("those runs, or pooled bodies, that were stopped without an ejection"),
     }
+
+
+def _described(name: str, units: str) -> dict[str, Column]:
+    columns = measured(f"mean_{name}", f"mean {name}", units)
+    columns |= measured(f"median_{name}", f"median {name}", units)
+    return columns | {f"max_{name}": Column(f"largest {name}", units)}
 
 
 COLUMNS = _columns()
@@ -76,15 +83,25 @@ _OF_A_POOL = {
     **measured("f_eject", "share of the pooled bodies that were ejected"),
     "n_bodies": count("bodies pooled from the good runs"),
 }
+UNBOUND = _described("t_unbound", "yr") | {
+    "n_without_t_unbound": count("good runs whose ejections have no t_unbound on record")
+}
+"""The columns that only a study of many bodies has, for one body as for all."""
+_OF_THE_FIRST_EJECTION = ("f_eject", "rms_v_inf", *(f"_{n}" for n in (*MEASURES, "t_unbound")))
 
 
 def summarise(ds: xr.Dataset, **options: Unpack[Options]) -> xr.Dataset:
     """Counts and statistics for each configuration; see `Accessor.summary`."""
     pool, many = pooled(ds) is not None, has_body_axis(ds) and "body_outcome" in ds
-    many = many and BodyArrays(ds).has_roles
+    beyond, stopping = beyond_the_pair(ds), bool(ds.attrs.get("stop_at"))
+    many = many and beyond and BodyArrays(ds).has_roles
     columns = COLUMNS | (_OF_A_POOL if pool else {}) | (remains.COLUMNS if many else {})
-    optional = [*READ, *remains.READ * many]
-    sample = Sample(ds, optional=optional, each=remains.EACH * (many or pool), **options)
+    columns |= (UNBOUND if beyond else {}) | (times.INSTABILITY if stopping else {})
+    optional = [*READ, *remains.READ * many, *["t_unstable", "n_mergers", "t_orbit"] * stopping]
+    traced = "body_outcome" in ds and (pool or "ejected_body" in ds) or selected_body(ds)
+    optional += ["t_unbound"] * bool(beyond and traced)
+    each = remains.EACH * (many or pool)
+    sample = Sample(ds, optional=optional, each=each, reach=Reach.STOP, **options)
     # Where the first body is on the axis, no number stands for "the planet".
     planet = None if "body_m_start" in ds or pool else 2
     return for_each_configuration(
@@ -96,19 +113,27 @@ def _summarise(
     cell: ConfigurationRuns, planet: int | None, *, pool: bool, many: bool
 ) -> dict[str, Any]:
     sample, counts, ejected = cell.sample, Counter[str](), Counts()
-    names = [name for name in MEASURES if name in sample.measures or name in sample.names]
+    names = [n for n in (*MEASURES, "t_unbound") if n in sample.measures or n in sample.names]
+    timed = beyond_the_pair(sample.ds)
     kept, cut = {name: Described() for name in names}, {name: Moments() for name in names}
     squares, ejections = Moments(), Moments()
     left = remains.Remains(cell) if many else None
     for runs in cell:
         good, fate, unconfirmed = runs["good"], runs["outcome"], runs.get("unconfirmed", 0)
         among, per_run = good, runs.get("n_ejected")
+        censored = stops.censored(runs, Reach.FIRST_EJECTION)
         if pool:
             fate, unconfirmed = runs["body_outcome"], runs["body_unconfirmed"]
             among = sample.chosen(runs, PLANETS_AND_MOONS) & good[:, None]
             per_run = (among & (fate == Outcome.EJECTED)).sum(axis=1)
             ejected.add_marks(fate == Outcome.EJECTED, among)
-        ends = np.bincount(fate[among].astype(np.intp), minlength=max(Outcome) + 1)
+            censored = among & runs["stopped"][:, None] & is_in(fate, STAYED)
+        counts["n_censored"] += int(np.count_nonzero(censored))
+        if timed:
+            lacking = times.lacks_t_unbound(runs) if "body_t_unbound" in runs else runs["ejected"]
+            counts["n_without_t_unbound"] += int(np.count_nonzero(lacking))
+            names = [n for n in names if n != "t_unbound" or not lacking.any()]
+        ends = np.bincount(fate[among & ~censored].astype(np.intp), minlength=max(Outcome) + 1)
         counts.update({f"n_{each.name.lower()}": int(ends[each]) for each in FATES})
         counts.update(_count(runs, cell, planet))
         doubtful = among & (fate == Outcome.EJECTED) & (unconfirmed > 0)
@@ -148,7 +173,25 @@ def _summarise(
         row |= with_errors(f_eject=(ejected.share, ejected.error)) | {"n_bodies": ejected.n}
     for name in names:
         row |= kept[name].row(cell, name)
-    return row | (left.row() if left else {})
+    if left:
+        row |= left.row()
+    elif sample.ds.attrs.get("stop_at"):
+        row |= times.instability_row(cell)
+    return _known_at_the_stop(row) if tally.n_stopped else row
+
+
+def _known_at_the_stop(row: dict[str, Any]) -> dict[str, Any]:
+    """Without the estimates that stopped runs would falsify. Counts are of what came before."""
+
+    def known(name: str) -> bool:
+        if name in ("n_survivors", "n_wide", "n_close"):
+            return False
+        if name in ("n", "biased", "mean_start", *times.INSTABILITY) or name.startswith("n_"):
+            return True
+        first = name.removesuffix("_err").endswith(_OF_THE_FIRST_EJECTION) and "_body_" not in name
+        return first and not row["n_censored"]
+
+    return {name: value for name, value in row.items() if known(name)}
 
 
 def _count(runs: RunArrays, cell: ConfigurationRuns, planet: int | None) -> dict[str, int]:
@@ -159,10 +202,10 @@ def _count(runs: RunArrays, cell: ConfigurationRuns, planet: int | None) -> dict
             good & (runs["ejected_body"] != 0) & (runs["ejected_body"] != planet)
         )
     if "ended_early" in runs:
-        marks["n_ended_early"] = good & (runs["ended_early"] > 0)
-        # Once only Kepler orbits are left, as after a flyby, a run is over before t_max.
-        lasted = (runs["ended_early"] == 0) & ~(runs.get("t_end", np.inf) < np.float64(cell.t_max))
-        marks["n_undecided"] = good & lasted & is_in(runs["outcome"], STAYED)
+        marks["n_ended_early"] = good & (runs["ended_early"] > 0) & ~runs["stopped"]
+        if "t_orbit" in runs or not cell.settings.in_orbits:
+            lasted = cell.settings.lasted(runs)
+            marks["n_undecided"] = good & lasted & is_in(runs["outcome"], STAYED)
     if "planet_error" in runs:
         marks["n_cut_planet"] = ~good & ~failed & cell.sample.cut.energy_passes(runs)
         marks["n_large_planet_error"] = good & ~Cut().planet_passes(runs)

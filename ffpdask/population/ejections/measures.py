@@ -14,6 +14,7 @@ from ffpdask.population.ejections import seed_totals as columns
 from ffpdask.population.ejections.scan_weights import PriorChoice, choose_weights
 from ffpdask.population.ejections.seed_totals import EDGES, MASS_EDGES, Totals, gather
 from ffpdask.samples.body_arrays import BodyArrays
+from ffpdask.samples.run_settings import in_orbits
 from ffpdask.samples.run_values import FEWEST_RUNS
 from ffpdask.samples.sample import Options, Sample, computed
 
@@ -210,5 +211,7 @@ def weigh(
     result.attrs = {"scan": weights.scan, "basis": weights.basis, "cautions": cautions}
     result.attrs |= {"fixed": weights.fixed, "wide": beyond, **of_masses}
     result.attrs |= {"collisions": int(totals.collisions)} | ({"t_max": t_max} if timed else {})
+    if timed and in_orbits(ds.attrs):
+        result.attrs["t_max_units"] = "orbits"
     issue(cautions, options.get("warn", True))
     return result

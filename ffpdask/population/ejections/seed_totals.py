@@ -9,8 +9,9 @@ from ffpdask.population.ejections import planets
 from ffpdask.population.ejections.planets import Planets
 from ffpdask.population.ejections.scan_weights import Weights
 from ffpdask.samples.body_arrays import RunArrays
+from ffpdask.samples.run_settings import in_orbits
 from ffpdask.samples.run_values import FEWEST_RUNS
-from ffpdask.samples.sample import Options, Sample
+from ffpdask.samples.sample import ConfigurationRuns, Options, Sample
 
 EDGES = np.logspace(-2, 3, 51)
 """The bins of P(v_inf), in km/s."""
@@ -121,14 +122,15 @@ def _by_mass(found: Planets, group: np.ndarray, n_groups: int, count: Any) -> li
 
 
 def _sums(
-    sample: Sample, runs: RunArrays, thresholds: np.ndarray, beyond: float, n_groups: int
+    cell: ConfigurationRuns, runs: RunArrays, thresholds: np.ndarray, beyond: float, n_groups: int
 ) -> np.ndarray:
     """Each column's sum over the good runs of each group of seeds."""
-    good, group = runs["good"], runs["group"].astype(int)
+    sample, good, group = cell.sample, runs["good"], runs["group"].astype(int)
     free, far = planets.ejected(sample, runs), planets.wide(sample, runs, beyond)
     source, speed = group[free.run], free.value
     ejecting = np.bincount(free.run, minlength=good.size) > 0
     t_max = runs.get("study_t_max", sample.ds.attrs.get("t_max", np.inf))
+    t_max = t_max * cell.settings.years_in_unit(runs)
     evolving = good & (runs.get("t_end", 0) >= t_max * (1 - 1e-9))
     hitting = good & (runs.get("would_hit", 0) > 0)
     flags = (good, ejecting, evolving & ~ejecting, evolving, hitting)
@@ -170,14 +172,14 @@ def gather(
             continue
         sums = np.zeros_like(totals.pull)
         for runs in cell:
-            sums += _sums(sample, runs, thresholds, beyond, n_groups)
+            sums += _sums(cell, runs, thresholds, beyond, n_groups)
         tally = cell.counts
         pending |= tally.n_pending > 0
         lost += weight * (tally.n - tally.n_good) / max(tally.n, 1)
         biased += weight * tally.biased
         if tally.n_good:
             totals.add(sums, weight, weights.coarse[cell.index])
-            totals.t_max |= {cell.t_max}
+            totals.t_max |= {cell.settings.limit}
             totals.collisions &= cell.settings.collisions
     covered = totals.mean[RUNS]
     if not covered:
@@ -187,9 +189,10 @@ def gather(
         )
     cautions = [*sample.cautions, *filter(None, [ds.attrs.get("mixed_rules")])]
     if len(totals.t_max) > 1 and np.isfinite([*totals.t_max]).all():
+        unit = "orbits" if in_orbits(ds.attrs) else "years"
         cautions.append(
             f"The configurations ran for different times, from {min(totals.t_max):,.10g} to "
-            f"{max(totals.t_max):,.10g} years, so the shorter ones count too few ejections."
+            f"{max(totals.t_max):,.10g} {unit}, so the shorter ones count too few ejections."
         )
     if covered < 1 - 1e-9:
         cautions.append(
