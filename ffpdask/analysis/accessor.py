@@ -68,8 +68,8 @@ class Accessor:
         With one name, ``outcome``, ``v_inf``, ``v_kick``, ``t_eject`` and ``t_end`` become that
         body's. A run of three bodies ends at the first loss, so the other is ``bound`` then.
 
-        Anything else makes a pool: ``"planets"``, ``"moons"``, ``"planetesimals"``, ``"all"`` (those
-        three), ``"stars"``, ``"visitors"``, the stem of a ``count`` (``"p"``), a pattern
+        Anything else makes a pool: ``"planets"``, ``"moons"``, ``"planetesimals"``, ``"all"``
+        (those three), ``"stars"``, ``"visitors"``, the stem of a ``count`` (``"p"``), a pattern
         (``"p*"``), or a list of these and names. Every statistic then counts each of those bodies,
         with errors that allow for their sharing a run. The dataset stays lazy.
         """

@@ -50,8 +50,9 @@ def speed_column(table: pd.DataFrame, column: str) -> str:
 
 def whose_speeds(table: pd.DataFrame) -> str:
     """What the speeds and times are of, to end a sentence."""
-    every = of_every_body(table) and not {"pool", "body"} & set(table)
-    return "every ejected planet and moon" if every else "ejections"
+    if {"pool", "body"} & set(table) or "n_bodies_ejected" not in table:
+        return "ejections"
+    return "every ejected planet and moon" if of_every_body(table) else "each run's first ejection"
 
 
 def outcome_columns(table: pd.DataFrame) -> dict[str, str]:

@@ -59,7 +59,10 @@ def print_summary(
     if format == Format.TABLE:
         opening = overview(table, shared_attrs(ds), options.get("energy_cut", "auto"))
         print_notes([*opening, *([] if fates else _whose(ds))], sys.stdout)
-        (print_fates if fates else print_tables)(shown, _sections(ds))
+        if fates:
+            print_fates(shown, _sections(ds))
+        else:
+            print_tables(shown, _sections(ds), ds.attrs)
         print_notes([note for note in caveats if not note.startswith("Warning")], sys.stdout)
         caveats = [note for note in caveats if note.startswith("Warning")]
     else:
@@ -81,7 +84,7 @@ def _table(
         left = ds.ffp.remains(**options)
         result = result.assign({n: left[n].variable for n in left if n not in result})
     added: dict[str, Any] = {}
-    if "mean_left" in result:
+    if "mean_left" in result and not result["n_stopped"].any():
         shares = ds.ffp.multiplicity(**options)["fraction"]
         added |= {f"f_left_{n}": shares.variable[..., n] for n in range(shares.sizes["n_left"])}
     if wide is not None:
@@ -109,13 +112,13 @@ def _fates(ds: "xr.Dataset", options: dict[str, Any]) -> "pd.DataFrame":
 
 def _whose(ds: "xr.Dataset") -> list[str]:
     from ffpdask.formatting import listed
-    from ffpdask.samples.bodies import as_words, body_names, pooled, selected_body
+    from ffpdask.samples.bodies import as_words, body_names, lists_many, pooled, selected_body
 
     if body := selected_body(ds):
         return [f"Showing the body {body}."]
     if pool := pooled(ds):
         return [f"Pooling {listed(as_words(pool))}: the shares and the outcomes count bodies."]
-    if "body" in ds.dims:
+    if lists_many(ds) and not ds.attrs.get("stop_at"):
         return [f"--fates lists each body, and --body takes {listed(body_names(ds))}, or all."]
     return []
 

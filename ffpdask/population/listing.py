@@ -132,8 +132,8 @@ def _omissions(result: xr.Dataset) -> list[str]:
         and (left := result["f_unsettled"].item()) > _NOTABLE * ejections > 0
     ):
         notes.append(
-            f"Only ejections within {result.attrs['t_max']:,.10g} {unit} count. If each system that "
-            f"has ejected no planet by then ejected one slowly later, the density would be "
+            f"Only ejections within {result.attrs['t_max']:,.10g} {unit} count. If each system "
+            "that has ejected no planet by then ejected one slowly later, the density would be "
             f"{1 + left / ejections:.2f} times as high, and the shares in the tail as much lower."
         )
     elif "f_evolving" in result and (evolving := result["f_evolving"].item()) > _NOTABLE:

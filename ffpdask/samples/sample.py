@@ -36,11 +36,11 @@ UNFOLLOWED = (
 )
 ENDED_BY_THEN = (
     "Some runs had ended early or been stopped by then, and have no snapshot. The orbits are those "
-    "of the others, which are no fair sample. To follow all, set shortcuts = false and no stop_at."
+    "of the others, which are no fair sample. For all, set early_endings = false and no stop_at."
 )
 _PATH_CUT_SHORT = (
     "Some runs ended early, so their least distances are upper limits and their encounters lower "
-    "limits. For the whole paths, set shortcuts = false."
+    "limits. For the whole paths, set early_endings = false."
 )
 _PARTLY_RECORDED = (
     "Runs from before format 3 did not record this, and are left out. If the store was carried on "
@@ -454,7 +454,7 @@ def _remedy(ds: xr.Dataset, name: str) -> str:
     if name.endswith("mutual_inc"):
         return "It needs the survivors' nodes, which format 1 did not record."
     if name.removeprefix("body_") in AT_A_TIME:
-        return "It needs a study with `snapshots`, and the variables on `time`."
+        return "It needs a study with `snapshots`. Keep the variables on `time` when you select."
     if name.removeprefix("body_") in ("t_unbound", "scatterer", "q_min", "r_min"):
         return "Format 3 records it in stores that have a `body` axis. Keep the body_ variables."
     if variable is None and name not in OF_BODIES:

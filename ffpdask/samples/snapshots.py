@@ -40,7 +40,7 @@ class Snapshots:
         if not has_snapshots(ds):
             raise InputError(
                 "The dataset has no snapshots. Give the study a line such as "
-                "snapshots = [0, 1e3, 1e4], and keep `time` and the variables on it when you select."
+                "snapshots = [0, 1e3, 1e4], and keep the variables on `time` when you select."
             )
         self._quantities = list(dict.fromkeys(["a", "m", "orbits", *quantities]))
         require(ds, ["outcome", *(f"body_{name}" for name in self._quantities)])
@@ -63,7 +63,8 @@ class Snapshots:
 
     def runs(self, cell: ConfigurationRuns, most: int | None = None) -> RunArrays:
         """The first good runs: ``most``, or as many as a piece holds. All are gone through."""
-        room, parts = self.sample.piece if most is None else min(most, self.sample.piece), []
+        room = self.sample.piece if most is None else min(most, self.sample.piece)
+        parts: list[RunArrays] = []
         for i, runs in enumerate(cell):
             runs = runs | {"position": runs["offset"] + i * self.sample.piece}
             at = np.flatnonzero(runs["good"])[:room]

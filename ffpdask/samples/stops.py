@@ -10,6 +10,10 @@ from ffpdask.errors import InputError
 from ffpdask.variables import MEASURES, VARIABLES, EarlyEnding, Outcome
 
 
+class StoppedError(InputError):
+    """A statistic needs more than the runs that ``stop_at`` ended can give."""
+
+
 class Reach(IntEnum):
     """How far a run must have been followed to answer a question."""
 
@@ -50,17 +54,19 @@ def censored(runs: Mapping[str, np.ndarray], reach: Reach) -> np.ndarray:
     return marked & (runs["outcome"] != Outcome.EJECTED) if reach < Reach.END else marked
 
 
-def refusal(configuration: str, reach: Reach, attrs: Mapping[Any, Any], marked: bool) -> InputError:
+def refusal(
+    configuration: str, reach: Reach, attrs: Mapping[Any, Any], marked: bool
+) -> StoppedError:
     """The error for a question that stopped runs cannot answer."""
     rule = f'stop_at = "{attrs["stop_at"]}"' if attrs.get("stop_at") else "stop_at"
     if not marked:
-        return InputError(
+        return StoppedError(
             f"This study has {rule}, and the selection has dropped ended_early, which says which "
             "runs were stopped. Keep that variable."
         )
     when = "before any ejection" if reach < Reach.END else "while more could have happened"
-    return InputError(
-        f"{rule} stopped runs of {configuration} {when}, and the others are no fair sample. Stopped "
-        "runs give instability times, and their first ejection if they had one. For more, run the "
-        "study without stop_at."
+    return StoppedError(
+        f"{rule} stopped runs of {configuration} {when}, and the others are no fair sample. "
+        "Stopped runs give instability times, and their first ejection if they had one. For more, "
+        "run the study without stop_at."
     )

@@ -13,7 +13,7 @@ from ffpdask.formatting import printable
 from ffpdask.variables import VARIABLES
 
 _MARKED = re.compile("\x02(.*?)\x03")
-_SUBSCRIPTED = ("v_inf", "v_kick", "t_eject", "f_eject", "t_max", "t_E", "θ_E")
+_SUBSCRIPTED = ("v_inf", "v_kick", "t_eject", "t_unbound", "f_eject", "t_max", "t_E", "θ_E")
 _TEX = {
     **{name: rf"{name[0]}_\mathrm{{{name[2:]}}}" for name in _SUBSCRIPTED},
     "v_inf": r"v_\infty",
@@ -38,6 +38,7 @@ _TEX = {
     "M⊕": r"M_\oplus",
     "R☉": r"R_\odot",
 }
+_UNITS_OF = {name: variable.units for name, variable in VARIABLES.items()} | {"t_unbound": "yr"}
 _UNITS = {"Msun": "M☉", "Mjup": "M_Jup", "Mearth": "M⊕", "Rsun": "R☉", "Rjup": "R_Jup"}
 
 
@@ -62,12 +63,17 @@ def axis_label(name: str, units: str | None = None) -> str:
         By default those of the stored variable. Dimensionless quantities show none.
     """
     statistic, _, rest = name.partition("_")
-    if rest not in VARIABLES or statistic not in ("mean", "median", "max", "std"):
+    if rest not in _UNITS_OF or statistic not in ("mean", "median", "max", "std"):
         statistic, rest = "", name
     if units is None:
-        units = VARIABLES[rest].units if rest in VARIABLES else ""
+        units = _UNITS_OF.get(rest, "")
     text = f"{statistic} {symbol(rest)}".strip()
     return f"{text} ({unit_label(units)})" if unit_label(units) else text
+
+
+def units_of(name: str) -> str:
+    """Those of a speed or a time."""
+    return _UNITS_OF[name]
 
 
 def shorten(text: str, limit: int = 28) -> str:

@@ -11,8 +11,8 @@ import xarray as xr
 from ffpdask.errors import InputError
 from ffpdask.samples.sample import Options
 from ffpdask.samples.selection import implied_body
-from ffpdask.views.charts import comparison, grids, means, outcomes, remains
-from ffpdask.views.charts.distributions import KINDS, QUANTITIES, Look, distribution_chart
+from ffpdask.views.charts import comparison, evolution, grids, instability, means, outcomes, remains
+from ffpdask.views.charts.distributions import ALL_QUANTITIES, KINDS, Look, distribution_chart
 from ffpdask.views.on_screen.notebook import prepare_notebook
 from ffpdask.views.on_screen.overlay import layout, overlay
 from ffpdask.views.scan import (
@@ -68,7 +68,7 @@ class Plots:
         body: str | None = None,
         **options: Unpack[Options],
     ) -> hv.Overlay:
-        """The distribution of ``v_kick``, ``v_inf`` or ``t_eject``, with a curve for each value.
+        """The distribution of ``v_kick``, ``v_inf``, ``t_eject`` or ``t_unbound``, value by value.
 
         Parameters
         ----------
@@ -78,7 +78,7 @@ class Plots:
             ``"density"``, or ``"survival"`` for the share of ejections above each point.
         log_x, log_y
             Whether the axes are logarithmic. Bins are even along the x axis, and on a logarithmic
-            one the density of ``t_eject`` is per dex.
+            one the density of a time is per dex.
         envelope, tail
             Whether to add the analytic envelope of ``v_inf`` and the power-law fit to a speed.
         threshold
@@ -86,7 +86,7 @@ class Plots:
         errors
             Whether each curve lies in a band of one standard error.
         """
-        one_of(name, QUANTITIES, "quantity")
+        one_of(name, ALL_QUANTITIES, "quantity")
         one_of(kind, KINDS, "kind")
         scan = self._scan(parameter, body, options)
         chosen = scan.default_values if values is None else _find(scan, values)
@@ -108,7 +108,7 @@ class Plots:
         ``against`` names a field to use in place of the scanned one, as a catalogue needs.
         By default ``fit`` holds for a mass or a length, and not for an eccentricity or an angle.
         """
-        name = one_of(name.removeprefix("mean_"), QUANTITIES, "quantity")
+        name = one_of(name.removeprefix("mean_"), ALL_QUANTITIES, "quantity")
         scan = self._scan(parameter, body, options)
         fit = means.invites_a_fit(scan, against) if fit is None else fit
         return overlay(means.means_chart(scan, f"mean_{name}", against, fit=fit))
@@ -169,6 +169,85 @@ class Plots:
         """The share of systems that end with each number of planets."""
         scan = _some(self._scan(parameter, body, options), values)
         return overlay(remains.multiplicity_chart([scan]))
+
+    def evolution(
+        self,
+        name: str = "a",
+        *,
+        parameter: str | None = None,
+        values: Values = None,
+        by_body: bool | None = None,
+        body: str | None = None,
+        **options: Unpack[Options],
+    ) -> hv.Overlay:
+        """``a``, ``e``, ``inc``, ``m``, ``period_ratio`` or the number ``bound``, against time.
+
+        A line is the median, and its band the central 68%. It is dashed once runs have ended. By
+        default one configuration of up to 12 bodies is drawn ``by_body``, and anything else pooled.
+        """
+        one_of(name, list(evolution.BANDS), "quantity")
+        scan = _some(self._scan(parameter, body, options), values)
+        return overlay(evolution.band_chart(scan, name, by_body))
+
+    def orbits(
+        self,
+        time: Any = None,
+        *,
+        parameter: str | None = None,
+        values: Values = None,
+        body: str | None = None,
+        **options: Unpack[Options],
+    ) -> hv.Overlay:
+        """The a–e plane at a snapshot, by default the last, coloured as in `survivors`."""
+        scan = _some(self._scan(parameter, body, options), values)
+        return overlay(evolution.plane_chart(scan, _hashable(time)))
+
+    def resonant_angles(
+        self,
+        bodies: Sequence[str] | str | None = None,
+        ratio: Sequence[Any] | str | None = None,
+        *,
+        parameter: str | None = None,
+        value: float | str | None = None,
+        body: str | None = None,
+        **options: Unpack[Options],
+    ) -> hv.Layout:
+        """Up to four angles of ``ds.ffp.resonances`` in one configuration, by default the last.
+
+        Each is drawn for one run of each verdict, above the number of runs that have it.
+        """
+        scan = self._scan(parameter, body, options)
+        one = scan.pick((_one(scan, value),))
+        charts = evolution.angle_charts(one, _hashable(bodies), _hashable(ratio))
+        return layout([overlay(chart, height=260) for chart in charts], 1)
+
+    def instability(
+        self,
+        *,
+        parameter: str | None = None,
+        against: str | None = None,
+        units: str | None = None,
+        **options: Unpack[Options],
+    ) -> hv.Overlay:
+        """Each run's time to instability against a field, with each configuration's median.
+
+        The field is by default the scanned one, or else one that is drawn from a prior. ``units``
+        are ``"yr"`` or ``"orbits"``, and by default those of ``t_max``.
+        """
+        scan = self._scan(parameter, None, options)
+        return overlay(instability.survival_time_chart(scan, against, units))
+
+    def stable(
+        self,
+        *,
+        parameter: str | None = None,
+        values: Values = None,
+        units: str | None = None,
+        **options: Unpack[Options],
+    ) -> hv.Overlay:
+        """The share of systems not yet unstable against time, in a band of one standard error."""
+        scan = _some(self._scan(parameter, None, options), values)
+        return overlay(instability.stable_chart(scan, units))
 
     def compare(
         self,
@@ -312,6 +391,15 @@ class Plots:
 
     def _scan(self, parameter: str | None, body: str | None, options: Options) -> ScanData:
         return ScanData.of(of_body(self._ds, body), parameter, options)
+
+
+def _hashable(given: Any) -> Any:
+    """An argument as `ScanData.ask` can remember it."""
+    if isinstance(given, list | tuple):
+        return tuple(map(_hashable, given))
+    if isinstance(given, xr.DataArray) or type(given) is np.ndarray:
+        return _hashable(np.asarray(given).tolist())
+    return str(given) if isinstance(given, np.ndarray) else given  # A quantity keeps its unit.
 
 
 def _one(scan: ScanData, value: float | str | None) -> float:

@@ -8,11 +8,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ffpdask.analysis import headline
+from ffpdask.analysis.statistics.times import ejection_time
 from ffpdask.errors import InputError
 from ffpdask.formatting import printable
 from ffpdask.reading.checks import suggestion
 from ffpdask.samples.bodies import pooled, selected_body
 from ffpdask.samples.sample import Options
+from ffpdask.samples.selection import with_dimension
 from ffpdask.views.colors import sequence
 from ffpdask.views.labels import axis_label, shorten, symbol, unit_label
 
@@ -26,8 +29,7 @@ def with_axes(ds: xr.Dataset) -> xr.Dataset:
     for dim in ("value", "parameter"):
         if dim not in ds.coords or ds[dim].dims not in ((), (dim,)):
             raise InputError(f"A plot needs the coordinate {dim!r}. Keep it when you select.")
-        if dim not in ds.dims:
-            ds = ds.expand_dims(dim)
+        ds = with_dimension(ds, dim)
     return ds
 
 
@@ -96,6 +98,7 @@ class ScanData:
         self.body = pooled(ds) or selected_body(ds)
         self.values: list[float] = ds["value"].values.tolist()
         self.colors = list(colors or sequence(len(self.values)))
+        self._whole: ScanData | None = None
         self.ask = lru_cache(64)(self._ask)
         self.pick = lru_cache(8)(self._pick)
 
@@ -113,7 +116,7 @@ class ScanData:
     def called(self, name: str, color: str) -> "ScanData":
         """A scan of one value, under another name and colour."""
         scan = ScanData(self.ds, self.options, [color], self.width)
-        scan.ask, scan.field = self.ask, ""
+        scan.ask, scan.field, scan._whole = self.ask, "", self
         scan.labels = scan.names = scan.long_names = [name]
         return scan
 
@@ -132,7 +135,16 @@ class ScanData:
         if len(at) == len(self.values):
             return self
         colors = [self.colors[i] for i in at] if len(self.values) <= _SHOWN_WHOLE else None
-        return ScanData(self.ds.isel(value=at), self.options, colors, summary=self._summary)
+        part = ScanData(self.ds.isel(value=at), self.options, colors, summary=self._summary)
+        part._whole = self
+        return part
+
+    @cached_property
+    def time_name(self) -> str:
+        """The time of an ejection that is shown unasked, which is one for all the scan's values."""
+        if self._summary is not None:
+            return headline.time_name(self._summary)
+        return self._whole.time_name if self._whole else ejection_time(self.ds)
 
     @property
     def default_values(self) -> tuple[float, ...]:
@@ -226,6 +238,12 @@ class ScanData:
             if len(np.unique(field.values[np.isfinite(field.values)])) > 1
         ]
         return sorted(names, key=lambda name: (name != self.field, name != "m_giant"))
+
+
+def with_shown_time(names: Sequence[str], *scans: ScanData) -> tuple[str, ...]:
+    """Quantities or columns, with ``t_unbound`` for ``t_eject`` if all of the scans show that."""
+    time = "t_unbound" if {scan.time_name for scan in scans} == {"t_unbound"} else "t_eject"
+    return tuple(name.replace("t_eject", time) for name in names)
 
 
 def about(*scans: ScanData) -> dict[str, Any]:

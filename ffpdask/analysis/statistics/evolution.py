@@ -81,7 +81,7 @@ def evolution(ds: xr.Dataset, q: Any, by_body: bool, options: Options) -> xr.Dat
         if ends[0].max() > NOTABLE_SHARE * n:
             sample.caution(f"{ENDED_BY_THEN} f_ended is their share at each time.")
         with np.errstate(invalid="ignore", divide="ignore"):
-            # A stop comes just when bodies are about to be lost, so the others would count too many.
+            # A stop comes just when bodies are about to be lost, so the rest would count too many.
             mean = (bound[1] / bound[0]).T * np.where(ends[1] > 0, np.nan, 1)
             error = np.sqrt(np.maximum((bound[2] / bound[0]).T - mean**2, 0) / (bound[0].T - 1))
         row = dict(zip(AT_A_TIME, np.moveaxis(values, 1, 0), strict=True))

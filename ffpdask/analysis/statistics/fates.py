@@ -105,7 +105,11 @@ def scatterers(ds: xr.Dataset, options: Options) -> xr.Dataset:
             by_run = np.bincount(slots, minlength=len(left) * len(names)).reshape(-1, len(names))
             total = by_run.sum(axis=1)
             events, squares = events + by_run.sum(axis=0), squares + (by_run**2).sum(axis=0)
-            products, n, squared = products + total @ by_run, n + total.sum(), squared + total @ total
+            products, n, squared = (
+                products + total @ by_run,
+                n + total.sum(),
+                squared + total @ total,
+            )
         share = events / (n or np.nan)
         scatter = np.maximum(squares - 2 * share * products + share**2 * squared, 0)
         return with_errors(fraction=(share, np.sqrt(scatter) / (n or np.nan))) | {

@@ -135,7 +135,7 @@ class Remains:
         fate, a, e = runs["body_outcome"], runs["body_a_final"], runs["body_e_final"]
         marks = {f"n_runs_{each.name.lower()}": (fate == each).any(axis=1) for each in MERGED}
         stays = self._sample.chosen(runs, PLANETS) & (fate == Outcome.BOUND)
-        t_max = self._cell.settings.t_max_of(runs)[:, None]
+        t_max: Any = self._cell.settings.t_max_of(runs)[:, None]
         stars = np.where(runs["body_star"] & is_in(fate, STAYED), runs["body_m_start"], 0)
         mass = stars.sum(axis=1) * M_JUPITER
         mass = np.where(mass > 0, mass, runs.get("m_star", 1.0))[:, None]

@@ -21,8 +21,14 @@ from ffpdask.samples.sample import PIECE, ConfigurationRuns, Options, warn_of_bi
 from ffpdask.samples.snapshots import Snapshots
 
 NEAREST = np.array(
-    [(1, 1), *((k + 1, k) for k in range(1, 10)), *((k + 2, k) for k in (1, 3, 5, 7))]
-    + [(4, 1), (5, 2), (5, 1)]
+    [
+        (1, 1),
+        *((k + 1, k) for k in range(1, 10)),
+        *((k + 2, k) for k in (1, 3, 5, 7)),
+        (4, 1),
+        (5, 2),
+        (5, 1),
+    ]
 )
 """The ratios j:k of the outer period to the inner, among which the nearest is sought."""
 
@@ -51,7 +57,9 @@ class _Angles:
         self._ratios = None if ratio is None else _read_ratios(ratio)
         pairs = None if self._members is None else len(self._members) - 1
         if self._ratios is not None and len(self._ratios) != (pairs or 1):
-            raise InputError("Give one ratio for a pair of bodies, and two for three that you name.")
+            raise InputError(
+                "Give one ratio for a pair of bodies, and two for three that you name."
+            )
 
     def of(self, cell: ConfigurationRuns, most: int | None = None) -> Iterator[RunArrays]:
         """A row for each angle of each run. Its ``kind`` is what `named` spells out."""
@@ -74,7 +82,9 @@ class _Angles:
         chain = np.stack([np.indices(a.shape)[1], second, of(second, second, -1)], axis=-1)
         for size in (2, 3) if self._ratios is None else (2,):
             run, first = np.nonzero(chain[..., size - 1] >= 0)
-            yield run, chain[run, first, :size]
+            members = chain[run, first, :size]
+            pulls = (runs["body_m"][run[:, None], 0, members] > 0).any(axis=1)
+            yield run[pulls], members[pulls]
 
     def _of_groups(
         self, runs: RunArrays, run: np.ndarray, members: np.ndarray
@@ -111,7 +121,9 @@ class _Angles:
             verdict[cut_short & (verdict == Verdict.LIBRATES)] = Verdict.CANNOT_TELL
             verdict[broken] = Verdict.BROKEN_UP
             centre[verdict != Verdict.LIBRATES] = amplitude[verdict != Verdict.LIBRATES] = np.nan
-            kind = np.column_stack([members, ratios.reshape(len(run), -1), np.full(len(run), whose)])
+            kind = np.column_stack(
+                [members, ratios.reshape(len(run), -1), np.full(len(run), whose)]
+            )
             rows = {"seed": runs["seed"][run, 0], "kind": kind, "series": angle, "verdict": verdict}
             rows |= {"centre": centre, "amplitude": amplitude}
             rows["period_ratio"] = measured[:, 0] if members.shape[1] == 2 else np.nan * centre
@@ -128,7 +140,9 @@ class _Angles:
         if size == 2:
             terms = [*terms[::-1], (-weights.sum(), f"ϖ({names[kind[-1]]})")]
         formula = "".join(
-            f" {'+' if k > 0 else '−'} {abs(k) if abs(k) > 1 else ''}{term}" for k, term in terms if k
+            f" {'+' if k > 0 else '−'} {abs(k) if abs(k) > 1 else ''}{term}"
+            for k, term in terms
+            if k
         )
         texts = ", ".join(names), ", ".join(f"{j}:{k}" for j, k in ratios), formula[3:]
         return dict(zip(_NAMES, texts, strict=True))

@@ -16,7 +16,13 @@ from ffpdask.analysis.statistics.fates import FATES
 from ffpdask.analysis.statistics.per_configuration import for_each_configuration
 from ffpdask.analysis.statistics.remains import Described
 from ffpdask.samples import stops
-from ffpdask.samples.bodies import PLANETS_AND_MOONS, beyond_the_pair, has_body_axis, pooled, selected_body
+from ffpdask.samples.bodies import (
+    PLANETS_AND_MOONS,
+    beyond_the_pair,
+    has_body_axis,
+    pooled,
+    selected_body,
+)
 from ffpdask.samples.body_arrays import STAYED, BodyArrays, RunArrays, is_in
 from ffpdask.samples.quality_cut import Cut
 from ffpdask.samples.run_values import RunValues
@@ -98,7 +104,7 @@ def summarise(ds: xr.Dataset, **options: Unpack[Options]) -> xr.Dataset:
     columns = COLUMNS | (_OF_A_POOL if pool else {}) | (remains.COLUMNS if many else {})
     columns |= (UNBOUND if beyond else {}) | (times.INSTABILITY if stopping else {})
     optional = [*READ, *remains.READ * many, *["t_unstable", "n_mergers", "t_orbit"] * stopping]
-    traced = "body_outcome" in ds and (pool or "ejected_body" in ds) or selected_body(ds)
+    traced = ("body_outcome" in ds and (pool or "ejected_body" in ds)) or selected_body(ds)
     optional += ["t_unbound"] * bool(beyond and traced)
     each = remains.EACH * (many or pool)
     sample = Sample(ds, optional=optional, each=each, reach=Reach.STOP, **options)

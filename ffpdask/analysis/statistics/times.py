@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from ffpdask.analysis.estimators.kaplan_meier import KaplanMeier, kaplan_meier_of_pieces
@@ -28,8 +29,8 @@ NEVER = 1e300
 ejected: to censor it when its run ends would credit it with the survivors' later ejections."""
 
 UNBOUND_UNRECORDED = (
-    "Runs from before format 3 did not record when a body became unbound, so the times are t_eject, "
-    "at which an ejection was confirmed. After a flyby that is mostly the wait for confirmation."
+    "Runs from before format 3 did not record when a body became unbound, so the times are "
+    "t_eject, when an ejection was confirmed. After a flyby that is mostly the wait to confirm it."
 )
 
 Times = Callable[[Sample, RunArrays], RunValues]
@@ -171,6 +172,30 @@ def instability_times(ds: xr.Dataset, at: Any, units: str | None, options: Optio
     names = ["t_unstable", "n_mergers", *["t_orbit"] * (units == "orbits")]
     sample = Sample(ds, names, optional=FOR_T_MAX, reach=Reach.STOP, **options)
     return _waiting(sample, partial(instability, units=units), at, "t_unstable", "unstable", units)
+
+
+def instability_of_runs(
+    ds: xr.Dataset, field: str | None, units: str, n: int, options: Options
+) -> pd.DataFrame:
+    """Each configuration's first ``n`` good runs: the ``time`` if ``unstable``, else t_max."""
+    fields = [field] if field else []
+    names = ["t_unstable", "n_mergers", *fields, *["t_orbit"] * (units == "orbits")]
+    sample = Sample(ds, names, optional=FOR_T_MAX, reach=Reach.STOP, **options)
+    values, parts = sample.per_cell(sample.frame["value"].variable), []
+    for cell in sample:
+        room = n
+        for runs in cell:
+            time = instability(sample, runs, units).values[:room]
+            at = np.flatnonzero(runs["good"] & (runs["n_mergers"] >= 0))[:room]
+            limit = (cell.settings.t_max_of(runs) / _unit(runs, units))[at]
+            part = {name: runs[name][at] for name in ("seed", *fields)}
+            part |= {"time": np.where(time < NEVER, time, limit), "unstable": time < NEVER}
+            parts.append(part | {"value": np.full(len(at), values[cell.index])})
+            room -= len(at)
+    columns = ("value", "seed", *fields, "time", "unstable")
+    return pd.DataFrame(
+        {k: np.concatenate([p[k] for p in parts] or [np.empty(0)]) for k in columns}
+    )
 
 
 def _waiting(

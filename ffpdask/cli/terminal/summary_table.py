@@ -5,7 +5,8 @@ import sys
 import textwrap
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import TextIO
+from functools import partial
+from typing import Any, TextIO
 
 import pandas as pd
 from rich.console import Console
@@ -21,10 +22,29 @@ _MOST_MULTIPLICITIES = 6
 _STYLES = ((False, 2), (True, 2), (True, 1))
 """Whether errors are compact, and the gap between columns: the first that takes fewest tables."""
 
+Part = Callable[[pd.DataFrame, bool], Iterator[Group]]
+"""Gives columns that belong in one table, with compact errors or not."""
 
-def print_tables(table: pd.DataFrame, sections: Mapping[str, str]) -> None:
+
+def print_tables(
+    table: pd.DataFrame, sections: Mapping[str, str], attrs: Mapping[Any, Any]
+) -> None:
     """Print the outcomes, speeds and times. ``sections`` has a title for each parameter."""
-    _print(table, list(_rows(table, sections)), (_outcomes, _measures, _losses, _orbits), _legend)
+    unstable = partial(_instability, *headline.instability_column(attrs))
+    if headline.is_censored(table):
+        parts = [_together(_used, unstable, _outcomes), _measures]
+    else:
+        parts = [
+            _together(_used, _outcomes),
+            _measures,
+            _together(_left, unstable, _losses),
+            _orbits,
+        ]
+    _print(table, list(_rows(table, sections)), parts, _legend)
+
+
+def _together(*parts: Part) -> Part:
+    return lambda table, compact: (group for part in parts for group in part(table, compact))
 
 
 def print_fates(table: pd.DataFrame, sections: Mapping[str, str]) -> None:
@@ -39,7 +59,7 @@ def print_fates(table: pd.DataFrame, sections: Mapping[str, str]) -> None:
 def _print(
     table: pd.DataFrame,
     rows: list[Row],
-    parts: Sequence[Callable[[pd.DataFrame, bool], Iterator[Group]]],
+    parts: Sequence[Part],
     legend: Callable[[pd.DataFrame, bool], Iterator[str]],
 ) -> None:
     console = Console(highlight=False, soft_wrap=True)
@@ -106,12 +126,16 @@ def _fates(table: pd.DataFrame, compact: bool) -> Iterator[Group]:
     yield from _ends(table)
 
 
-def _outcomes(table: pd.DataFrame, compact: bool) -> Iterator[Group]:
+def _used(table: pd.DataFrame, compact: bool) -> Iterator[Group]:
     if table["n"].nunique() > 1 or table["n_pending"].any():
         used = {"used": [str(n) for n in table["n"]]}
         yield Group("runs", used | _counts(table, "waiting", "pending"))
+
+
+def _outcomes(table: pd.DataFrame, compact: bool) -> Iterator[Group]:
     above, _, name = headline.f_eject_name("pool" in table).rpartition(" ")
-    yield Group(above, {name: _measured(table, "f_eject", compact)})
+    if not headline.is_censored(table) or table["f_eject"].any():
+        yield Group(above, {name: _measured(table, "f_eject", compact)})
     if "body" not in table and (table["mean_ejections"] - table["f_eject"]).abs().max() > 1e-9:
         yield Group("ejections", {"per run": _measured(table, "mean_ejections", compact)})
     yield from _ends(table)
@@ -124,13 +148,17 @@ def _outcomes(table: pd.DataFrame, compact: bool) -> Iterator[Group]:
         yield Group("would hit", {"any": [*map(percent, table["f_overlapped"])]})
 
 
+def _has_speeds(table: pd.DataFrame) -> bool:
+    return bool(((table["n_ejected"] > 0) & (table["n_censored"] == 0)).any())
+
+
 def _measures(table: pd.DataFrame, compact: bool) -> Iterator[Group]:
-    if not table["n_ejected"].any():
+    if not _has_speeds(table):
         return
-    whose = "body_" * headline.of_every_body(table)
-    for name in ("v_inf", "v_kick", "t_eject"):
+    whose, time = "body_" * headline.of_every_body(table), headline.time_name(table)
+    for name in ("v_inf", "v_kick", time):
         unit, size = "km/s", 1.0
-        if name == "t_eject":
+        if name == time:
             unit, size = time_unit(table[f"mean_{whose}{name}"].median())
         columns = {"mean": _measured(table, f"mean_{whose}{name}", compact, size)}
         for key in ("median", "max"):
@@ -148,21 +176,29 @@ def _known(table: pd.DataFrame, compact: bool, **names: str) -> dict[str, list[s
     }
 
 
-def _losses(table: pd.DataFrame, compact: bool) -> Iterator[Group]:
-    if "mean_left" not in table or not table["n_good"].any():
+def _left(table: pd.DataFrame, compact: bool) -> Iterator[Group]:
+    if "mean_left" not in table or table["mean_left"].isna().all():
         return
     start = aligned([number(n, zeros=False) for n in table["mean_start"]])
     yield Group("planets", {"at first": start} | _known(table, compact, left="mean_left"))
     seen = (table.filter(regex="^f_left_") > 0).any()
     shares = {name[7:]: table[name] for name in seen.index[seen]}
-    if len(shares) <= _MOST_MULTIPLICITIES:
+    if 0 < len(shares) <= _MOST_MULTIPLICITIES:
         yield Group("runs with so many left", {n: [*map(percent, f)] for n, f in shares.items()})
-    if table["f_unstable"].notna().any():
+
+
+def _instability(median: str, units: str, table: pd.DataFrame, compact: bool) -> Iterator[Group]:
+    if "f_unstable" in table and table["f_unstable"].notna().any():
         columns = {"share": [*map(percent, table["f_unstable"])]}
-        if (half := table["median_t_unstable"]).notna().any():
-            unit, size = time_unit(half.min())
-            columns[f"half by ({unit})"] = _measured(table, "median_t_unstable", compact, size)
+        if (half := table[median]).notna().any():
+            unit, size = time_unit(half.min()) if units == "yr" else (units, 1.0)
+            columns[f"half by ({unit})"] = _measured(table, median, compact, size)
         yield Group("unstable", columns)
+
+
+def _losses(table: pd.DataFrame, compact: bool) -> Iterator[Group]:
+    if "mean_left" not in table:
+        return
     if table["mean_mergers"].any():
         yield Group("mergers", _known(table, compact, per_run="mean_mergers"))
     if table["f_moons_kept"].notna().any():
@@ -188,16 +224,22 @@ def _measured(table: pd.DataFrame, name: str, compact: bool, unit: float = 1.0) 
 
 
 def _legend(table: pd.DataFrame, compact: bool) -> Iterator[str]:
-    if table["n_ejected"].any():
-        errors = "3.41(2) is 3.41 ± 0.02, one" if compact else "± is one"
+    errors = "3.41(2) is 3.41 ± 0.02, one" if compact else "± is one"
+    if _has_speeds(table):
         yield f"{errors} standard error. Speeds and times are of {headline.whose_speeds(table)}."
+    elif headline.is_censored(table):
+        yield f"{errors} standard error. Unstable: the first close encounter, merger or escape."
     elif table["n_good"].any():
         yield "Nothing was ejected, so there are no speeds or times."
     if table["f_would_hit"].notna().any():
         yield "Would hit: runs in which the planet passed through a body (collisions are off)."
     elif (table["f_overlapped"] > 0).any():
         yield "Would hit: runs in which two bodies passed through each other (collisions are off)."
-    if "mean_left" in table and not {"pool", "body"} & set(table):
+    if (
+        "mean_left" in table
+        and not {"pool", "body"} & set(table)
+        and not headline.is_censored(table)
+    ):
         yield "f_eject and the outcomes count runs. A run with a collision may have ejected too."
     marks = ["* provisional."] * bool(table["provisional"].any())
     marks += ["! may be biased."] * bool(table["biased"].any())

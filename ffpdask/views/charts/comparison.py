@@ -9,12 +9,18 @@ import xarray as xr
 from ffpdask.analysis.headline import BODIES_EJECTED
 from ffpdask.formatting import number, with_error
 from ffpdask.views.charts import remains
-from ffpdask.views.charts.distributions import QUANTITIES, Look, distribution_chart
+from ffpdask.views.charts.distributions import (
+    ALL_QUANTITIES,
+    QUANTITIES,
+    TIMES,
+    Look,
+    distribution_chart,
+)
 from ffpdask.views.charts.model import Chart
 from ffpdask.views.charts.outcomes import fate_chart
 from ffpdask.views.colors import CATEGORIES
 from ffpdask.views.labels import as_plain, axis_label, shorten
-from ffpdask.views.scan import ScanData
+from ffpdask.views.scan import ScanData, with_shown_time
 
 Pair = tuple[ScanData, ScanData]
 
@@ -22,7 +28,7 @@ _ROWS = {
     "n_good": "runs that count",
     "f_eject": axis_label("f_eject"),
     "mean_ejections": "ejections per system",
-    **{f"median_{name}": axis_label(f"median_{name}") for name in QUANTITIES},
+    **{f"median_{name}": axis_label(f"median_{name}") for name in ALL_QUANTITIES},
     "mean_left": "planets left",
     "mean_e_final": "survivors' mean eccentricity",
 }
@@ -50,8 +56,9 @@ def pair(scans: Pair, values: tuple[float, float], stores: tuple[str, str]) -> P
 
 def overlaid_charts(ejecta: Pair, systems: Pair, look: Look) -> list[Chart]:
     """The three distributions and the planets left, with both configurations on each."""
-    looks = {"t_eject": replace(look, log_x=True, log_y=look.kind == "survival")}
-    charts = [distribution_chart(ejecta, name, looks.get(name, look)) for name in QUANTITIES]
+    looks = dict.fromkeys(TIMES, replace(look, log_x=True, log_y=look.kind == "survival"))
+    names = with_shown_time(QUANTITIES, *ejecta)
+    charts = [distribution_chart(ejecta, name, looks.get(name, look)) for name in names]
     return [*charts, remains.planets_left_chart(systems)]
 
 
@@ -71,15 +78,17 @@ def comparison_table(ejecta: Pair) -> pd.DataFrame:
     """A row for each statistic. Those of a distribution have its Kolmogorov–Smirnov test."""
     summaries, rows = [_summary(scan) for scan in ejecta], []
     once = all(summary["mean_ejections"].equals(summary["f_eject"]) for summary in summaries)
+    shown = with_shown_time(QUANTITIES, *ejecta)
     for column, label in _ROWS.items():
-        if column == "mean_ejections" and once:
+        name = column.removeprefix("median_")
+        if (column == "mean_ejections" and once) or (name in TIMES and name not in shown):
             continue
         label = BODIES_EJECTED if column == "f_eject" and ejecta[0].is_pool else label
         row = {"statistic": column, "label": label}
         for side, summary in zip(("first", "second"), summaries, strict=True):
             row[side] = summary[column].item()
             row[f"{side}_err"] = summary.get(f"{column}_err", summary[column] * np.nan).item()
-        if (name := column.removeprefix("median_")) in QUANTITIES:
+        if name in shown:
             one, other = (scan.ds.isel(value=0) for scan in ejecta)
             test = one.ffp.compare(other, name, **ejecta[0].options)
             row |= {key: test[key].item() for key in ("distance", "p_value")}

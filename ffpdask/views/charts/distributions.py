@@ -8,13 +8,15 @@ import pandas as pd
 import xarray as xr
 
 from ffpdask.analysis.estimators.shares import bin_edges
-from ffpdask.variables import VARIABLES
 from ffpdask.views.charts.model import Axis, Band, Chart, Key, Legend, Line, Points
 from ffpdask.views.colors import INK
-from ffpdask.views.labels import axis_label, shorten, symbol
+from ffpdask.views.labels import axis_label, shorten, symbol, units_of
 from ffpdask.views.scan import ScanData
 
 QUANTITIES = ("v_kick", "v_inf", "t_eject")
+"""Those that are shown together. `with_shown_time` gives a study of many bodies its own time."""
+TIMES = ("t_eject", "t_unbound")
+ALL_QUANTITIES = (*QUANTITIES, "t_unbound")
 KINDS = ("density", "survival")
 _SURVIVAL_POINTS = 200
 _TAIL_POINTS = 240
@@ -63,7 +65,7 @@ def span(scans: Sequence[ScanData], name: str, log: bool) -> tuple[float, float]
     found = np.concatenate([np.empty((0, len(_ENDS))), *rows])
     least, bulk, most = found[found[:, -1] > 0].T
     if not most.size:
-        least = bulk = most = np.array([1e2, 1e6] if name == "t_eject" else [1.0, 30.0])
+        least = bulk = most = np.array([1e2, 1e6] if name in TIMES else [1.0, 30.0])
     stragglers = name == "v_inf" and least.min() < bulk.min() / 2
     start = 0.9 * bulk.min() if stragglers else least.min()
     low, high = bin_edges(start if log else 0.0, most.max(), 1, log=log)
@@ -134,7 +136,7 @@ def distribution_table(scans: Sequence[ScanData], name: str, look: Look) -> pd.D
         rows = rows.reset_index().rename(columns={name: "x"})
         rows.insert(0, "parameter", rows.pop("parameter"))
         rows.insert(2, "quantity", name)
-        rows.insert(4, "x_units", VARIABLES[name].units)
+        rows.insert(4, "x_units", units_of(name))
         rows[f"{look.kind}_units"] = result[look.kind].attrs["units"]
         parts.append(rows)
     return pd.concat(parts) if parts else pd.DataFrame()
@@ -148,7 +150,7 @@ def tail_fits(scan: ScanData, name: str, limits: tuple[float, float]) -> xr.Data
 
 def is_per_dex(name: str, look: Look) -> bool:
     """Ejection times cover five decades, over which a density per year shows nothing."""
-    return name == "t_eject" and look.log_x
+    return name in TIMES and look.log_x
 
 
 def _statistic(scan: ScanData, name: str, look: Look, limits: tuple[float, float]) -> xr.Dataset:
@@ -191,7 +193,7 @@ def _alone(line: Line) -> Points:
 
 
 def _tails(scan: ScanData, name: str, look: Look, limits: tuple[float, float]) -> Iterator[Line]:
-    if not look.tail or name == "t_eject":
+    if not look.tail or name in TIMES:
         return
     fits = tail_fits(scan, name, limits)
     largest = scan.ask("quantiles", name, _ENDS)[name].values[:, -1]
@@ -202,7 +204,7 @@ def _tails(scan: ScanData, name: str, look: Look, limits: tuple[float, float]) -
 
 
 def _envelopes(scan: ScanData, name: str, look: Look, y: Axis) -> Iterator[Line]:
-    if not look.envelope or name == "t_eject":
+    if not look.envelope or name in TIMES:
         return
     speeds = scan.ask("envelope")["v_max"].values
     known = np.flatnonzero(speeds > 0)[::-1]
@@ -214,7 +216,7 @@ def _envelopes(scan: ScanData, name: str, look: Look, y: Axis) -> Iterator[Line]
 
 
 def _y_axis(name: str, look: Look, results: Sequence[xr.Dataset]) -> Axis:
-    per = "dex" if is_per_dex(name, look) else VARIABLES[name].units
+    per = "dex" if is_per_dex(name, look) else units_of(name)
     label = f"{symbol('P')}({symbol(name)}) (per {per})"
     label = label if look.kind == "density" else "share of ejections above"
     heights = [result[look.kind].values for result in results]

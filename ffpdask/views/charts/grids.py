@@ -3,7 +3,8 @@
 import numpy as np
 import xarray as xr
 
-from ffpdask.analysis.statistics.summary import COLUMNS
+from ffpdask.analysis.statistics.summary import COLUMNS, UNBOUND
+from ffpdask.analysis.statistics.times import INSTABILITY
 from ffpdask.formatting import number, printable, with_error
 from ffpdask.samples.sample import Options
 from ffpdask.views.charts.means import why_no_values
@@ -18,6 +19,7 @@ STATISTICS = (
     "median_t_eject",
     "mean_ejections",
 )
+OF_MANY_BODIES = ("mean_t_unbound", "median_t_unbound")
 
 
 def grids(ds: xr.Dataset) -> list[str]:
@@ -44,7 +46,8 @@ def heat_chart(summary: xr.Dataset, statistic: str, *, room: int = 12) -> Chart:
 
     ``room`` is how many numbers fit side by side, in the cells and along the axes.
     """
-    one_of(statistic, [name for name in COLUMNS if not name.endswith("_err")], "statistic")
+    names = [name for name in COLUMNS | UNBOUND | INSTABILITY if name in summary]
+    one_of(statistic, [name for name in names if not name.endswith("_err")], "statistic")
     values = summary[statistic].values.astype(float)
     errors = summary.get(f"{statistic}_err", summary[statistic] * np.nan).values
     label = statistic_label(statistic, "pool" in summary.coords, summary[statistic].attrs["units"])
@@ -69,7 +72,7 @@ def heat_chart(summary: xr.Dataset, statistic: str, *, room: int = 12) -> Chart:
         axis("y_label", ys),
         boxes=boxes,
         color_scale=scale,
-        note=why_no_values(values, statistic),
+        note=why_no_values(values, statistic, summary),
         subject=summary.attrs["scan"],
         provisional=bool(provisional.any()),
     )

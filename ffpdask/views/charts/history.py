@@ -8,6 +8,7 @@ import xarray as xr
 
 from ffpdask.errors import InputError
 from ffpdask.formatting import printable
+from ffpdask.samples.bodies import beyond_the_pair
 from ffpdask.variables import FIRST_BODY, Outcome
 from ffpdask.views.charts.model import Axis, Chart, Key, Legend, Line, Points
 from ffpdask.views.colors import ACCENT, CATEGORIES, MUTED, body_colors
@@ -37,6 +38,15 @@ def describe(history: xr.Dataset, body: str | None = None) -> str:
         ending = (
             f"{who}{left} at {time:,.0f} yr, v_kick = {kick:.2f} km/s, v_inf = {speed:.2f} km/s"
         )
+        if who and "body_t_unbound" in history and beyond_the_pair(history):
+            unbound = history["body_t_unbound"]
+            unbound = (
+                unbound.sel(body=who[:-1])
+                if who[:-1] in unbound.indexes.get("body", ())
+                else unbound
+            )
+            if unbound.ndim == 0 and unbound >= 0:
+                ending += f", unbound since {float(unbound):,.0f} yr"
         if (count := int(history["n_ejected"])) > 1:
             ending += f", one of {count:,}"
     differs = "" if attrs.get("matches_store", 1) else " (this replay differs from the stored run)"

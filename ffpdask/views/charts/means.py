@@ -17,6 +17,7 @@ from ffpdask.views.scan import ScanData, about, field_label, is_scale, one_of
 MEANS = ("mean_v_inf", "mean_t_eject", "mean_v_kick")
 """The paper's order, from left to right."""
 OVERVIEW = ("f_eject", *MEANS)
+_ANY_MEAN = (*MEANS, "mean_t_unbound")
 _POOR_FIT = 1e-3
 
 
@@ -56,7 +57,7 @@ def means_chart(
     """
     field = against_of(scan, against)
     points = _points(scan, _along(scan, field), column, "mean", CATEGORIES[0])
-    lines = _power_law(scaling_fit(scan, column, against)) if fit and column in MEANS else []
+    lines = _power_law(scaling_fit(scan, column, against)) if fit and column in _ANY_MEAN else []
     scale = None
     if color_by is not None:
         third = _along(scan, color_by)
@@ -66,7 +67,7 @@ def means_chart(
     y = _y_axis(column, [points], lines, x.log, scan.is_pool)
     ends = points.y[np.isfinite(points.y)][[0, -1] if lines else []]
     note = "" if field else "Nothing varies within this scan"
-    note = note or why_no_values(points.y, column)
+    note = note or why_no_values(points.y, column, scan.ask("summary"))
     if not note and not np.isfinite(points.x + points.y).any():
         note = f"{field} is drawn from a prior"
     return Chart(
@@ -105,7 +106,9 @@ def compared_chart(scans: Sequence[tuple[str, ScanData]], column: str, title: st
         lines=lines,
         points=points,
         legend=Legend([replace(each.key, dash="solid") for each in points]),
-        note=why_no_values(np.concatenate([each.y for each in points]), column),
+        note=why_no_values(
+            np.concatenate([each.y for each in points]), column, first.ask("summary")
+        ),
         **about(*(scan for _, scan in scans)),
     )
 
@@ -122,10 +125,14 @@ def scaling_table(scan: ScanData, name: str, against: str | None) -> pd.DataFram
     ]
 
 
-def why_no_values(values: np.ndarray, column: str) -> str:
+def why_no_values(values: np.ndarray, column: str, summary: xr.Dataset) -> str:
     """Why a summary's column has nothing to show; empty if it has."""
     if np.isfinite(values).any():
         return ""
+    if column.endswith("_unstable"):
+        return "Fewer than half were unstable" if summary["n"].any() else "No finished runs"
+    if summary["n_stopped" if column == "mean_ejections" else "n_censored"].any():
+        return "Unknown: runs were stopped"
     return "No finished runs" if column in ("f_eject", "mean_ejections") else "No ejections"
 
 
@@ -164,7 +171,7 @@ def _y_axis(
     column: str, points: Sequence[Points], lines: Sequence[Line], log_x: bool, pooled: bool
 ) -> Axis:
     y = np.concatenate([each.y for each in points])
-    log = column in MEANS and spans(y, 1.5 if log_x else 10)
+    log = column in _ANY_MEAN and spans(y, 1.5 if log_x else 10)
     ends = np.concatenate([end for each in points for end in each.bars or ()])
     if log:  # An error as large as its mean would stretch the axis without end.
         ends = np.maximum(ends, np.nanmin(y) / 3)

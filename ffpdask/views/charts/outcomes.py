@@ -16,6 +16,7 @@ MOST_NAMED_BARS = 40
 
 _SHARES = {
     **{fate.name.lower(): c for fate, c in OUTCOME_COLORS.items() if fate != Outcome.PENDING},
+    "censored": "#8fa3b8",
     "cut": "#7a5c3e",
     "waiting": "#dbe7f0",
     "pending": OUTCOME_COLORS[Outcome.PENDING],
@@ -44,7 +45,9 @@ def outcome_chart(scan: ScanData) -> Chart:
         [
             fate
             for fate, n in counts.items()
-            if not scan.body and (summary.get(f"n_runs_{fate}", n) != n).any()
+            if not scan.body
+            and fate != "censored"
+            and (summary.get(f"n_runs_{fate}", n) != n).any()
         ],
     )
 
@@ -94,7 +97,7 @@ def _bars(
     """A bar for each short and long name, divided among the fates."""
     called = {
         fate: fate.replace("_", " ") + ", none ejected" * (fate in partial) for fate in counts
-    }
+    } | {"censored": "stopped"}
     named = len(names) <= MOST_NAMED_BARS
     totals = np.maximum(np.sum(list(counts.values()), axis=0), 1)
     half, boxes = 0.4 if named else 0.5, []

@@ -13,8 +13,11 @@ from ffpdask.views.colors import body_colors
 from ffpdask.views.labels import symbol
 from ffpdask.views.scan import ScanData, about
 
-_MOST_POINTS = 3000
-_NOT_YET = "No finished runs"
+MOST_POINTS = 3000
+NOT_YET = "No finished runs"
+
+Group = tuple[str, str, pd.DataFrame]
+"""A label, a colour and the orbits that have them."""
 
 
 def planets_left_chart(scans: Sequence[ScanData], *, errors: bool = True) -> Chart:
@@ -38,7 +41,7 @@ def planets_left_chart(scans: Sequence[ScanData], *, errors: bool = True) -> Cha
         bands=bands if errors else (),
         lines=lines,
         legend=value_legend(scans),
-        note="" if any(np.isfinite(line.y).any() for line in lines) else _NOT_YET,
+        note="" if any(np.isfinite(line.y).any() for line in lines) else NOT_YET,
         **about(*scans),
     )
 
@@ -67,7 +70,7 @@ def multiplicity_chart(scans: Sequence[ScanData]) -> Chart:
         lines=[Line(p.x, p.y, p.label, str(p.color), width=1.2) for p in points],
         points=points,
         legend=value_legend(scans),
-        note="" if any(np.isfinite(each.y).any() for each in points) else _NOT_YET,
+        note="" if any(np.isfinite(each.y).any() for each in points) else NOT_YET,
         **about(*scans),
     )
 
@@ -75,14 +78,9 @@ def multiplicity_chart(scans: Sequence[ScanData]) -> Chart:
 def survivors_chart(scans: Sequence[ScanData]) -> Chart:
     """The a–e plane, coloured by body for one configuration, and else by configuration."""
     count = sum(len(scan.values) for scan in scans)
-    found = [scan.ask("survivors", _MOST_POINTS // count) for scan in scans]
+    found = [scan.ask("survivors", MOST_POINTS // count) for scan in scans]
     if count == 1:
-        (rows,), names = found, scans[0].ds.ffp.bodies
-        colors = body_colors(names[1:] if "body_m_start" in scans[0].ds else names)
-        color_of = rows["body"].map(lambda name: colors.get(name, "#000000"))
-        place = {name: i for i, name in enumerate(names)}
-        groups = [(_named(part, place), c, part) for c, part in rows.groupby(color_of)]
-        groups.sort(key=lambda group: group[2]["body"].map(place).min())
+        groups = body_groups(scans[0], found[0])
     else:
         groups = [
             (label, color, rows[rows["value"] == value])
@@ -90,13 +88,7 @@ def survivors_chart(scans: Sequence[ScanData]) -> Chart:
             for label, color, value in zip(scan.long_names, scan.colors, scan.values, strict=True)
         ]
     shown, total = sum(map(len, found)), sum(int(np.sum(rows.attrs["total"])) for rows in found)
-    size, alpha = (5.0, 0.8) if shown < 400 else (3.2, 0.6)
-    points = []
-    for label, color, rows in groups:
-        a, e = rows["a"].to_numpy(), rows["e"].to_numpy()
-        bodies = zip(map(printable, rows["body"]), rows["seed"], a, e, strict=True)
-        tips = [f"{body}, seed {seed}: {x:.3g} au, e = {y:.2g}" for body, seed, x, y in bodies]
-        points.append(Points(a, e, label, color, size, tips=tips, alpha=alpha))
+    points = plane_points(groups)
     finished = any(scan.ask("summary")["n_good"].any() for scan in scans)
     return Chart(
         "The survivors' orbits",
@@ -104,10 +96,36 @@ def survivors_chart(scans: Sequence[ScanData]) -> Chart:
         Axis(f"final {symbol('e')}", (-0.02, 1.02)),
         points=points,
         legend=Legend([Key(each.label, str(each.color), marker="circle") for each in points]),
-        note="" if shown else "Nothing survives" if finished else _NOT_YET,
+        note="" if shown else "Nothing survives" if finished else NOT_YET,
         footnote=f"the first {shown:,} of {total:,}" * (shown < total),
         **about(*scans),
     )
+
+
+def colors_of_bodies(scan: ScanData) -> dict[str, str]:
+    """Each body's, but for the first of a study that lists it."""
+    names = scan.ds.ffp.bodies
+    return body_colors(names[1:] if "body_m_start" in scan.ds and len(names) > 1 else names)
+
+
+def body_groups(scan: ScanData, rows: pd.DataFrame) -> list[Group]:
+    """A table of orbits, divided by the colours of its bodies."""
+    colors, place = colors_of_bodies(scan), {name: i for i, name in enumerate(scan.ds.ffp.bodies)}
+    color_of = rows["body"].map(lambda name: colors.get(name, "#000000"))
+    groups = [(_named(part, place), str(c), part) for c, part in rows.groupby(color_of)]
+    return sorted(groups, key=lambda group: group[2]["body"].map(place).min())
+
+
+def plane_points(groups: Sequence[Group]) -> list[Points]:
+    """The markers of orbits in the a–e plane."""
+    size, alpha = (5.0, 0.8) if sum(len(rows) for *_, rows in groups) < 400 else (3.2, 0.6)
+    points = []
+    for label, color, rows in groups:
+        a, e = rows["a"].to_numpy(), rows["e"].to_numpy()
+        bodies = zip(map(printable, rows["body"]), rows["seed"], a, e, strict=True)
+        tips = [f"{body}, seed {seed}: {x:.3g} au, e = {y:.2g}" for body, seed, x, y in bodies]
+        points.append(Points(a, e, label, color, size, tips=tips, alpha=alpha))
+    return points
 
 
 def on_one_x_axis(charts: Sequence[Chart]) -> list[Chart]:

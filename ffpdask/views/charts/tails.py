@@ -29,12 +29,17 @@ def tested_tail_chart(scan: ScanData, name: str, fits: xr.Dataset) -> Chart:
 
 def waiting_chart(scan: ScanData, *, errors: bool) -> Chart:
     """The Kaplan–Meier curves."""
-    times = scan.ask("ejection_times")
+    times = scan.ask("ejection_times", scan.time_name)
     x, rows, spread = (times[name].values for name in ("time", "remaining", "remaining_err"))
     curves = list(zip(rows, spread, scan.long_names, scan.colors, strict=True))
     return Chart(
         "Runs without an ejection",
-        Axis.around("time (yr)", [x], log=True, pad=0.02),
+        Axis.around(
+            "time (yr)" if scan.time_name == "t_eject" else axis_label("t_unbound"),
+            [x],
+            log=True,
+            pad=0.02,
+        ),
         Axis("share not yet ejected", (0.0, 1.03)),
         bands=[Band(x, y - error, y + error, color) for y, error, _, color in curves if errors],
         lines=[Line(x, y, label, color) for y, _, label, color in curves],

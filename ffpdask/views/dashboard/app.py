@@ -22,6 +22,8 @@ from ffpdask.views.dashboard.tabs import overviews
 from ffpdask.views.dashboard.tabs.compare import Compare
 from ffpdask.views.dashboard.tabs.distributions import Distributions
 from ffpdask.views.dashboard.tabs.fastest import Fastest
+from ffpdask.views.dashboard.tabs.instability import Instability
+from ffpdask.views.dashboard.tabs.orbits import Orbits
 from ffpdask.views.dashboard.tabs.population import Population
 from ffpdask.views.dashboard.tabs.remains import Remains
 from ffpdask.views.dashboard.tabs.what_if import WhatIf
@@ -31,9 +33,11 @@ from ffpdask.views.dashboard.what_if.form import Form
 _LOG = logging.getLogger(__name__)
 _VIEWS: dict[str, type[View]] = {
     "distributions": Distributions,
+    "instability": Instability,
     "scaling": overviews.Scaling,
     "outcomes": overviews.Outcomes,
     "remains": Remains,
+    "orbits": Orbits,
     "heatmap": overviews.HeatMap,
     "summary": overviews.Summary,
     "fastest": Fastest,
@@ -67,7 +71,7 @@ class Dashboard:
         self._in_page, location = in_page, pn.state.location if in_page else None
         self.choice, refused = Choice.from_query(location.search if location else "")
         self._warning = f"The link's {', '.join(refused)} could not be used." if refused else ""
-        self._tabs_offered = {v: k for k, v in VIEWS.items() if what_if or k != "whatif"}
+        self._offers_what_if = what_if
         self._views: dict[str, View] = {}
         self._what_if: Form | None = None
         self._scene: Scene | None = None
@@ -77,7 +81,9 @@ class Dashboard:
 
         self._top, self._notice = theme.markup(), theme.markup()
         self._tabs = theme.control(
-            pn.widgets.RadioButtonGroup, options=self._tabs_offered, stylesheets=[theme.TABS]
+            pn.widgets.RadioButtonGroup,
+            options=self._offered(feed.reading),
+            stylesheets=[theme.TABS],
         )
         self._tabs.param.watch(lambda event: self.choose(view=event.new), "value")
         self._download = theme.control(
@@ -177,10 +183,9 @@ class Dashboard:
         try:
             if reading is None or other is None:
                 raise FfpdaskError("Waiting for the store to be created.")
-            offered = asked.view in self._tabs_offered.values()
-            scene, unknown = stage(
-                reading, other, asked if offered else replace(asked, view="distributions")
-            )
+            offered = list(self._offered(reading).values())
+            shown = asked if asked.view in offered else replace(asked, view=offered[0])
+            scene, unknown = stage(reading, other, shown)
             if unknown:
                 self._warning = f"This store lacks the link's {' and '.join(unknown)}."
             view, fill = self._view(scene.choice.view), []
@@ -199,6 +204,12 @@ class Dashboard:
             _LOG.exception("The view could not be drawn.")
             problem = f"This view could not be drawn: {type(error).__name__}: {error}"
         return lambda: self._show(asked, scene, view, steps, problem)
+
+    def _offered(self, reading: Reading | None) -> dict[str, str]:
+        """The tabs' titles and views. Until there is a store, those that most stores have."""
+        views = [view for view in VIEWS if self._offers_what_if or view != "whatif"]
+        answers = reading.answers if reading else lambda view: view not in ("instability", "orbits")
+        return {VIEWS[view]: view for view in views if answers(view)}
 
     def _view(self, name: str) -> View:
         if name not in self._views:
@@ -231,7 +242,7 @@ class Dashboard:
             return
         self.choice = choice = scene.choice
         trying = choice.view == "whatif" and bool(steps)
-        self._tabs.value = choice.view
+        self._tabs.param.update(options=self._offered(scene.reading), value=choice.view)
         self._sidebar.show(scene, view.controls)
         self._sidebar.slot.visible = trying
         if self._what_if is not None and not self._sidebar.slot:

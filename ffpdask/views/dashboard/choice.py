@@ -8,15 +8,17 @@ from urllib.parse import parse_qsl, urlencode
 
 from ffpdask.samples.quality_cut import Limit
 from ffpdask.samples.sample import Options
-from ffpdask.views.charts.distributions import KINDS, QUANTITIES
-from ffpdask.views.charts.grids import STATISTICS
+from ffpdask.views.charts.distributions import ALL_QUANTITIES, KINDS, TIMES
+from ffpdask.views.charts.grids import OF_MANY_BODIES, STATISTICS
 from ffpdask.views.scan import MOST_CURVES
 
 VIEWS = {
     "distributions": "Distributions",
+    "instability": "Instability",
     "scaling": "Scaling",
     "outcomes": "Outcomes",
     "remains": "Remains",
+    "orbits": "Orbits",
     "heatmap": "Heat map",
     "summary": "Summary",
     "fastest": "Fastest",
@@ -59,6 +61,7 @@ class Choice:
     prior: str | None = None
     lenses: str | None = None
     above: float = 20.0
+    time: float | None = None
 
     @property
     def options(self) -> Options:
@@ -68,7 +71,7 @@ class Choice:
 
     def log_x(self, quantity: str) -> bool:
         """Whether a quantity's axis is logarithmic."""
-        return self.log_time if quantity == "t_eject" else self.log_speed
+        return self.log_time if quantity in TIMES else self.log_speed
 
     def to_query(self) -> str:
         """The URL's query, with only what differs from the defaults."""
@@ -130,16 +133,16 @@ _READERS: dict[str, Callable[[str], Any]] = {
     "view": _among(list(VIEWS)),
     "values": _checked(_values, lambda values: len(values) <= MOST_CURVES),
     "cut": _checked(float, lambda cut: cut > 0),
-    "quantity": _among(QUANTITIES),
+    "quantity": _among(ALL_QUANTITIES),
     "kind": _among(KINDS),
     "bins": _checked(int, BINS.__contains__),
     "threshold": _checked(float, lambda threshold: 0 <= threshold < math.inf),
-    "statistic": _among(STATISTICS),
+    "statistic": _among((*STATISTICS, *OF_MANY_BODIES)),
     "replay": _run,
     "above": _checked(float, lambda speed: 0 <= speed < math.inf),
     "prior": _checked(str, lambda text: len(text) <= 2000),
     **dict.fromkeys(("scan", "other_scan", "body", "against", "lenses"), str),
-    **dict.fromkeys(("value", "other_value"), float),
+    **dict.fromkeys(("value", "other_value", "time"), float),
     **dict.fromkeys(("unbiased", "log_speed", "log_time", "log_y"), _flag),
     **dict.fromkeys(("envelope", "tail", "errors", "fit"), _flag),
 }

@@ -10,10 +10,13 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
+from ffpdask.analysis.statistics.fates import roles
 from ffpdask.errors import FfpdaskError, InputError
 from ffpdask.formatting import printable
-from ffpdask.samples.bodies import pooled
+from ffpdask.samples.bodies import Role, lists_many, pooled
 from ffpdask.samples.sample import Options
+from ffpdask.samples.selection import implied_body
+from ffpdask.samples.snapshots import has_snapshots
 from ffpdask.store import open_store
 from ffpdask.store.files import locate
 from ffpdask.store.format.root import ROOT, ForeignCopyError
@@ -25,8 +28,13 @@ POLL_SECONDS = 1.0
 _POLL_SHARE = 0.1
 _MOST_VALUES_IN_MEMORY = 14_000_000
 _PLOTTED = ["outcome", "energy_error", "planet_error", "method", "v_kick", "v_inf", "t_eject"]
+_PLOTTED += ["ended_early"]
 _POOLED = ["outcome", "v_kick", "v_inf", "t_end", "m_start", "visitor_start", "host_initial"]
+_POOLED += ["t_unbound"]
+_OF_STOPPED_RUNS = ("instability", "outcomes", "orbits", "summary")
+_OF_WHOLE_RUNS = ("remains", "compare", "population")
 _OF_RUNS = ("outcomes", "heatmap", "summary")
+_ORBITING = (Role.PLANET, Role.MOON, Role.PLANETESIMAL)
 _GLANCE = 64
 
 
@@ -37,13 +45,18 @@ class Reading:
     ----------
     pools
         The sets of bodies that are worth offering.
+    stopped, censored
+        Whether ``stop_at`` has ended any run, and any before an ejection.
     """
 
     def __init__(self, ds: xr.Dataset, name: str = "") -> None:
         self.ds, self.name = with_axes(ds), name
         self.parameters = parameters(self.ds)
         self.bodies: list[str] = self.ds.ffp.bodies
-        counts = self.ds[["outcome"]].ffp.summary(energy_cut=None, warn=False)
+        ends = self.ds[[name for name in ("outcome", "ended_early") if name in self.ds]]
+        counts = ends.ffp.summary(energy_cut=None, all_finished=True, warn=False)
+        self.censored = bool(counts["n_censored"].any() or ds.attrs.get("stop_at") == "encounter")
+        self.stopped = self.censored or bool(counts["n_stopped"].any())
         self.n_seeds = int(counts["n_seeds"].sum())
         self.n_pending = int(counts["n_pending"].sum())
         self.pools = self._pools()
@@ -52,22 +65,33 @@ class Reading:
 
     def usual_body(self, view: str) -> str | None:
         """What is shown unasked: the speeds of all planets and moons, but the outcomes of runs."""
-        pool = "body_m_start" in self.ds and "all" in self.pools and view not in _OF_RUNS
-        return "all" if pool else None
+        pool = "body_m_start" in self.ds and self.pools and view not in _OF_RUNS
+        return self.pools[0] if pool and not self.stopped else None
+
+    def answers(self, view: str) -> bool:
+        """Whether the store holds what a view shows."""
+        if view == "orbits":
+            return has_snapshots(self.ds)
+        if view == "instability":
+            return "t_unstable" in self.ds and bool(self.stopped or self.ds.attrs.get("stop_at"))
+        if self.censored:
+            return view in _OF_STOPPED_RUNS
+        return not (self.stopped and view in _OF_WHOLE_RUNS)
 
     def _pools(self) -> list[str]:
-        if "body" not in self.ds.dims:
+        if not lists_many(self.ds):
             return []
         glance = self.ds.isel(
             {dim: slice(_GLANCE) for dim in ("seed", "value") if dim in self.ds.dims}
         )
-        roles = set(glance.ffp.fates(energy_cut=None, warn=False)["role"].values.ravel())
-        pools = ["all"] * bool(roles & {"planet", "moon"}) + ["planets", "moons"] * (
-            "moon" in roles
-        )
+        found = roles(implied_body(glance))
+        kinds = [f"{role.name.lower()}s" for role in _ORBITING if role in found]
+        pools = ["all"] * bool(kinds) + kinds * (len(kinds) > 1)
+        if Role.PLANETESIMAL in found and len(kinds) > 1:  # The first is shown unasked.
+            pools = list(dict.fromkeys([",".join(kinds[:-1]), *pools]))
         stems = Counter(name.rstrip("0123456789") for name in self.bodies)
         groups = [f"{stem}*" for stem, count in stems.items() if count > 1]
-        return pools + groups * (len(stems) > 2)
+        return pools + groups * (len(stems) > 2 and bool(pools))
 
     def scan(self, parameter: str, body: str | None, options: Options) -> ScanData:
         """One scan, with the plotted variables in memory unless they are too many."""

@@ -4,10 +4,12 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from ffpdask.views.charts.comparison import counterpart
-from ffpdask.views.charts.distributions import fitting_bins
+from ffpdask.views.charts.distributions import QUANTITIES, TIMES, fitting_bins
+from ffpdask.views.charts.grids import OF_MANY_BODIES
 from ffpdask.views.charts.means import invites_a_fit
 from ffpdask.views.colors import ACCENT, MUTED
 from ffpdask.views.dashboard.choice import FIRST, Choice
@@ -72,6 +74,12 @@ class Scene:
         return (self.values or self.scan.values)[-1] if asked is None else asked
 
     @property
+    def quantities(self) -> tuple[str, ...]:
+        """The two speeds and a time: the scan's own, unless a link names the other."""
+        asked = self.choice.quantity
+        return (*QUANTITIES[:2], asked if asked in TIMES else self.scan.time_name)
+
+    @property
     def bins(self) -> int:
         """The number of bins: by default, what the stored values that are shown can fill."""
         return self.choice.bins or fitting_bins([self.scan.pick(self.values or (self.value,))])
@@ -114,6 +122,12 @@ def stage(reading: Reading, other: Reading, choice: Choice) -> tuple[Scene, list
         changes["values"] = tuple(sorted(set(choice.values) - missing)) or None
     if choice.value not in (None, *scan.values):
         changes["value"] = None
+    if choice.time is not None and choice.time not in np.ravel(reading.ds.get("time", ())):
+        changes["time"] = None
+    if choice.quantity == "t_unbound" and scan.time_name != "t_unbound":
+        changes["quantity"] = "t_eject"
+    if choice.statistic in OF_MANY_BODIES and scan.time_name != "t_unbound":
+        changes["statistic"] = choice.statistic.replace("t_unbound", "t_eject")
     unknown = list(changes)
     if choice.view == "scaling" and choice.against not in (*scan.varying, None):
         changes["against"] = None

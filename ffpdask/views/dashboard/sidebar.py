@@ -5,7 +5,9 @@ from collections.abc import Callable, Collection
 from functools import partial
 from typing import Any
 
+import numpy as np
 import panel as pn
+import xarray as xr
 from panel import widgets
 
 from ffpdask.formatting import number, printable
@@ -16,10 +18,11 @@ from ffpdask.views.dashboard import theme
 from ffpdask.views.dashboard.choice import BINS, FIRST
 from ffpdask.views.dashboard.scene import Scene
 from ffpdask.views.labels import as_plain
-from ffpdask.views.scan import MOST_CURVES, ScanData
+from ffpdask.views.scan import MOST_CURVES, ScanData, with_shown_time
 
 _MOST_BUTTONS = 16
 _MOST_LISTED = 150
+_MOST_SNAPSHOTS = 500
 _CUTS = (1e-12, 1e-10, 1e-8, ENERGY_CUT, 1e-4, math.inf)
 _AXES = {"speed": "log_speed", "time": "log_time", "probability": "log_y"}
 _OVERLAYS = {"envelope": "envelope", "tail fit": "tail", "errors": "errors"}
@@ -75,6 +78,7 @@ class Sidebar:
             "find": _control(widgets.TextInput, label="Values", placeholder="Find by name"),
             "list": _control(widgets.CheckBoxGroup, stylesheets=[theme.CONTROL, _LIST]),
             "value": _control(select, label="Configuration"),
+            "time": _control(select, label="Snapshot"),
             "other_scan": _control(select),
             "other_value": _control(select, label="Its configuration"),
             "against": _control(select, label="Against"),
@@ -137,6 +141,13 @@ class Sidebar:
             "cut": {"options": {"each method's own": _USUAL} | cuts, "value": choice.cut or _USUAL},
         }
         states = {name: state for name, state in states.items() if name in wanted}
+        if "quantity" in wanted:
+            states["quantity"]["options"] = list(scene.quantities)
+        if "statistic" in wanted:
+            names = [*with_shown_time(STATISTICS, scan), choice.statistic]
+            states["statistic"]["options"] = list(dict.fromkeys(names))
+        if "time" in wanted:
+            states["time"] = _snapshots(reading.ds["time"], choice.time)
         if "cut" in wanted and (reading.n_pending or choice.unbiased):
             states["unbiased"] = {"value": choice.unbiased}
         if "bins" in wanted:
@@ -208,6 +219,15 @@ def _configurations(scan: ScanData, value: float) -> dict[str, Any]:
         "options": dict(zip(map(as_plain, scan.long_names), scan.values, strict=True)),
         "value": value,
     }
+
+
+def _snapshots(time: xr.DataArray, chosen: float | None) -> dict[str, Any]:
+    """Every time, or of very many an even spread and the one that a link has named."""
+    times = np.sort(np.ravel(time))
+    chosen = float(times[-1]) if chosen is None else chosen
+    listed = sorted({*times[:: 1 + len(times) // _MOST_SNAPSHOTS].tolist(), times[-1], chosen})
+    units = time.attrs.get("units", "yr")
+    return {"options": {f"{t:,.7g} {units}": float(t) for t in listed}, "value": chosen}
 
 
 def _chip_styles(scene: Scene) -> dict[str, str]:

@@ -10,7 +10,7 @@ from ffpdask.views.charts.distributions import Look, fitting_bins
 from ffpdask.views.labels import as_plain, shorten
 from ffpdask.views.report import tables
 from ffpdask.views.report.blocks import Element, Figure, Text
-from ffpdask.views.scan import ScanData, parameters
+from ffpdask.views.scan import ScanData, parameters, with_shown_time
 
 
 def beside(
@@ -33,7 +33,10 @@ def beside(
     for ours, their in pairs:
         if ours.is_series and their.is_series and ours.field == their.field:
             both = [(shorten(names[0]), ours), (shorten(names[1]), their)]
-            charts = [means.compared_chart(both, column) for column in means.OVERVIEW]
+            charts = [
+                means.compared_chart(both, column)
+                for column in with_shown_time(means.OVERVIEW, ours, their)
+            ]
             caption = f"{ours.name} in both stores, with standard errors."
             yield Figure(f"both_means_{ours.name}", charts, caption)
         shared = [value for value in ours.values if value in their.values] or ours.values

@@ -5,15 +5,17 @@ from collections.abc import Iterator
 
 import xarray as xr
 
-from ffpdask.analysis import Options
+from ffpdask.analysis import Options, headline
 from ffpdask.analysis.notes import is_urgent, notes, overview
 from ffpdask.analysis.statistics.paper import paper_configurations
 from ffpdask.analysis.statistics.summary import tabulate
 from ffpdask.errors import InputError
-from ffpdask.samples.bodies import pooled, selected_body
+from ffpdask.samples.bodies import lists_many, pooled, selected_body
 from ffpdask.samples.run_settings import shared_attrs
+from ffpdask.samples.snapshots import has_snapshots
+from ffpdask.samples.stops import StoppedError
 from ffpdask.study import load_study
-from ffpdask.views.report import comparison, figures, paper, systems, tables
+from ffpdask.views.report import against_time, comparison, figures, paper, systems, tables
 from ffpdask.views.report.blocks import Element, Heading, Text
 from ffpdask.views.report.population import population_section
 from ffpdask.views.scan import ScanData
@@ -35,13 +37,21 @@ def contents(
     whose = f"the body {body}" if (body := selected_body(ds)) else "the first ejection of each run"
     whose = f"these bodies together: {pool}" if (pool := pooled(ds)) else whose
     opening = overview(table, shared_attrs(ds), summary.attrs["energy_cut"])
-    opening.append(f"Unless stated, statistics describe {whose}, and errors are standard errors.")
+    stopped = bool(table["n_stopped"].any())
+    censored = headline.is_censored(table) or (stopped and bool(pool))
+    if not censored:
+        opening.append(
+            f"Unless stated, statistics describe {whose}, and errors are standard errors."
+        )
     yield Text(" ".join(opening))
     yield from (Text(note, warning=is_urgent(note)) for note in notes(table))
 
     names = list(dict.fromkeys(table["parameter"]))
     scans = {n: ScanData.of(ds, n, options).with_summary(summary) for n in names[:MOST_SCANS]}
-    shared = {name for name, _ in paper_configurations(ds)}
+    if (stopped or ds.attrs.get("stop_at")) and "t_unstable" in ds:
+        yield Heading("Instability")
+        yield from against_time.survival(ds, list(scans.values()), options)
+    shared = set() if censored else {name for name, _ in paper_configurations(ds)}
     as_in_paper = paper.SCANS if set(paper.SCANS) <= shared & set(scans) else ()
     if as_in_paper:
         yield Heading("The paper's figures")
@@ -52,34 +62,39 @@ def contents(
 
     yield Heading("Summary")
     yield from tables.summaries(table)
-    if "body" in ds.dims:
+    if whole_systems := lists_many(ds) and not stopped:
         yield from systems.overview(ds, list(scans.values()), options)
     yield from figures.heat_maps(ds, options, MOST_SCANS)
-    yield from figures.comparisons(list(scans.values()))
+    yield from () if censored else figures.comparisons(list(scans.values()))
 
-    ejections = bool(table["n_ejected"].any())
+    ejections, time = bool(table["n_ejected"].any()) and not censored, headline.time_name(table)
     measures = ("v_kick", "v_inf") if ejections else ()
     tails = {name: ds.ffp.tail(name, bootstrap=bootstrap, **options) for name in measures}
-    for name, scan in scans.items():
+    for name, scan in scans.items() if has_snapshots(ds) or not censored else ():
         yield Heading(name)
-        if "body" in ds.dims:
+        if whole_systems:
             yield from systems.of_scan(scan)
-        if name not in as_in_paper:
+        if has_snapshots(ds):
+            yield from against_time.snapshots(scan)
+        if name not in as_in_paper and not censored:
             yield from figures.overviews(scan)
-        if scan.has_ejections:
+        if ejections and scan.has_ejections:
             yield figures.extremes(scan, tails["v_kick"].sel(parameter=name))
     if len(names) > MOST_SCANS:
         yield Text(f"Only the first {MOST_SCANS} of {len(names)} scans are drawn; tables hold all.")
 
     if other is not None:
         yield Heading(f"Beside {stores[1]}")
-        yield from comparison.beside(ds, other, scans, stores, options)
+        try:
+            yield from comparison.beside(ds, other, scans, stores, options)
+        except StoppedError as error:
+            yield Text(f"The comparison ends here: {error}")
 
     if ejections:
         yield Heading("Times, tails and scaling")
-        yield tables.times(ds, options)
+        yield tables.times(ds, time, options)
         yield tables.exceedances(ds, options)
-        yield from tables.scalings(ds, options)
+        yield from tables.scalings(ds, time, options)
         yield from (tables.tails(name, result) for name, result in tails.items())
         if "tisserand" in ds:
             yield tables.tisserand(ds, options)

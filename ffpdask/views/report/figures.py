@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import xarray as xr
 
-from ffpdask.analysis import Options
+from ffpdask.analysis import Options, headline
 from ffpdask.views.charts import means, tails
 from ffpdask.views.charts.distributions import Look, distribution_chart, fitting_bins
 from ffpdask.views.charts.grids import grid_summary, grids, heat_chart
@@ -13,14 +13,14 @@ from ffpdask.views.charts.model import Chart, spans
 from ffpdask.views.charts.theory import kozai_chart
 from ffpdask.views.report import tables
 from ffpdask.views.report.blocks import Element, Figure, Text
-from ffpdask.views.scan import ScanData
+from ffpdask.views.scan import ScanData, with_shown_time
 
 MOST_CURVES = 10
 MOST_SHADED = 4
 
 
 def distribution_charts(scan: ScanData) -> list[Chart]:
-    """P(v_inf), P(t_eject) and P(v_kick). Few curves are steps in a band, and many are lines."""
+    """Of v_inf, the time and v_kick. Few curves are steps in a band, and many are lines."""
     scan = thinned(scan)
     bins = fitting_bins([scan], 45)
     few = len(scan.values) <= MOST_SHADED
@@ -30,12 +30,13 @@ def distribution_charts(scan: ScanData) -> list[Chart]:
             name,
             Look(log_y=speed, bins=bins, envelope=speed, errors=few, steps=few, most_envelopes=4),
         )
-        for name, speed in (("v_inf", True), ("t_eject", False), ("v_kick", True))
+        for name, speed in (("v_inf", True), (scan.time_name, False), ("v_kick", True))
     ]
 
 
 def means_charts(scan: ScanData, columns: Sequence[str] = means.OVERVIEW) -> list[Chart]:
     """Statistics along a scan; for a mass or a length over a factor of 4, with power laws."""
+    columns = with_shown_time(columns, scan)
     if scan.is_catalogue:
         against, *others = scan.varying or [""]
         color_by = "a_giant" if "a_giant" in others else next(iter(others), None)
@@ -96,6 +97,8 @@ def omissions(scan: ScanData) -> str:
 
 
 def _kozai(scan: ScanData) -> Iterator[Element]:
+    if scan.ask("summary")["n_stopped"].any():
+        return
     result = scan.ask("kozai")
     if not result["n"].any():
         return
@@ -122,7 +125,9 @@ def comparisons(scans: Sequence[ScanData]) -> Iterator[Figure]:
             if len(family) > MOST_CURVES:
                 caption += f" The first {MOST_CURVES} of {len(family)} are drawn."
             named = [(scan.title, scan) for scan in family[:MOST_CURVES]]
-            charts = [means.compared_chart(named, column) for column in means.OVERVIEW]
+            charts = [
+                means.compared_chart(named, c) for c in with_shown_time(means.OVERVIEW, *family)
+            ]
             yield Figure(f"compared_{name}", charts, caption)
 
 
@@ -130,7 +135,12 @@ def heat_maps(ds: xr.Dataset, options: Options, most: int) -> Iterator[Figure]:
     """Statistics over each two-field grid."""
     for name in grids(ds)[:most]:
         summary = grid_summary(ds, name, options)
-        charts = [heat_chart(summary, column, room=6) for column in means.OVERVIEW]
+        columns = [c.replace("t_eject", headline.time_name(summary)) for c in means.OVERVIEW]
+        if summary["n_censored"].any():
+            columns = ["f_unstable", headline.instability_column(ds.attrs)[0]]
+        charts = [heat_chart(summary, column, room=6) for column in columns if column in summary]
+        if not charts:
+            continue
         across, up = (str(np.ravel(summary[key].values)[0]) for key in ("field", "grid_field"))
         yield Figure(
             f"grid_{name}", charts, f"{name}: statistics over {across or 'rows'} and {up}."

@@ -73,7 +73,7 @@ def of_scan(scan: ScanData) -> Iterator[Figure]:
     )
     yield Figure(f"fates_{scan.name}", charts, caption, titled=not scan.is_single, columns=2)
     if not scan.is_pool and (summary["mean_ejections"] > summary["f_eject"] + 1e-9).any():
-        pooled = ScanData(scan.ds.ffp.body("all"), scan.options)
+        pooled = ScanData(scan.ds.ffp.body(["planets", "moons"]), scan.options)
         if pooled.has_ejections:
             yield Figure(
                 f"all_ejected_{scan.name}",

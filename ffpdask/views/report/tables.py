@@ -7,14 +7,18 @@ import pandas as pd
 import xarray as xr
 
 from ffpdask.analysis import Options, headline
+from ffpdask.analysis.estimators.libration import Verdict
 from ffpdask.analysis.statistics.scaling import MAX_VALUES
 from ffpdask.analysis.statistics.summary import tabulate
+from ffpdask.analysis.statistics.times import ejection_time
+from ffpdask.samples.run_settings import in_orbits
 from ffpdask.views.labels import as_plain, axis_label
 from ffpdask.views.report.blocks import Table, Text
 from ffpdask.views.scan import is_scale
 
 _THRESHOLDS = (10.0, 20.0, 50.0)
 _KEYS = ("parameter", "value", "label", "body")
+_SHARES_UNSTABLE = {"16": "16%", "median": "half", "84": "84%"}
 _FLAGS = ("provisional", "biased")
 
 
@@ -33,6 +37,8 @@ def summaries(table: pd.DataFrame) -> Iterator[Table]:
     """The summary in three parts, each of which fits a page."""
     pool = "pool" in table
     headings = {"n": "runs", "f_eject": headline.f_eject_name(pool)}
+    if table["f_eject"].isna().all() and headline.is_censored(table):
+        del headings["f_eject"]
     headings |= {column: words for words, column in headline.outcome_columns(table).items()}
     headings |= {f"n_{n}": n for n in ("failed", "cut", "pending") if table[f"n_{n}"].any()}
     if (table["mean_ejections"] - table["f_eject"]).abs().max() > 1e-9:
@@ -47,7 +53,7 @@ def summaries(table: pd.DataFrame) -> Iterator[Table]:
     elif "mean_left" in table:
         caption += " A run with a collision may have ejected too."
     yield _table("summary", table, caption, headings)
-    if not table["n_ejected"].any():
+    if not table["n_ejected"].any() or table["mean_v_inf"].isna().all():
         return
     columns = [f"{s}_{name}" for name in ("v_inf", "v_kick") for s in ("mean", "median", "max")]
     labels = {headline.speed_column(table, c): label for c, label in _labelled(*columns).items()}
@@ -61,7 +67,9 @@ def bodies(summaries: Mapping[str, xr.Dataset]) -> Table:
     """Each body's own fate."""
     frames = map(tabulate, summaries.values())
     frame = pd.concat(frames).sort_index(kind="stable").reset_index(drop=True)
-    headings = _labelled("f_eject", "mean_v_inf", "mean_v_kick", "mean_t_eject")
+    headings = _labelled(
+        "f_eject", "mean_v_inf", "mean_v_kick", f"mean_{headline.time_name(frame)}"
+    )
     return _table("bodies", frame, "Each body's ejections, whether or not it left first.", headings)
 
 
@@ -103,9 +111,10 @@ def fates(result: xr.Dataset) -> Table:
 
 def differences(ds: xr.Dataset, other: xr.Dataset, options: Options) -> Table:
     """Whether two stores' distributions differ, at the configurations that both have."""
+    time = "t_unbound" if ejection_time(ds) == ejection_time(other) == "t_unbound" else "t_eject"
     frames = [
         tabulate(ds.ffp.compare(other, name, **options)).assign(variable=name)
-        for name in ("v_inf", "v_kick", "t_eject")
+        for name in ("v_inf", "v_kick", time)
     ]
     headings = {"variable": "of", "n": "ejections", "n_other": "in the other"}
     return _table(
@@ -136,15 +145,43 @@ def kozai(name: str, result: xr.Dataset) -> Table:
     )
 
 
-def times(ds: xr.Dataset, options: Options) -> Table:
+def instability(result: xr.Dataset) -> Table:
+    """How long each configuration's systems survive."""
+    units = result["km_median"].attrs["units"]
+    return _table(
+        "instability",
+        tabulate(result.drop_vars(["remaining", "remaining_err"])),
+        "The times by which a share of the systems had their first close encounter, merger or "
+        "escape. A dash means that so many had not by t_max.",
+        {"n": "runs", "n_censored": "stable to the end"}
+        | {f"km_{q}": f"{words} by ({units})" for q, words in _SHARES_UNSTABLE.items()},
+    )
+
+
+def resonances(name: str, frame: pd.DataFrame) -> Table:
+    """The verdicts on one scan's resonant angles."""
+    counts = {f"n_{verdict.name.lower()}": verdict.words for verdict in Verdict}
+    return _table(
+        f"resonances_{name}",
+        frame,
+        f"{name}: the runs with each verdict on the angles of neighbours, at each run's nearest "
+        "ratio of periods. The centre and the amplitude are means over the runs that librate.",
+        {"ratio": "ratio", "angle": "angle", **counts}
+        | {"centre": "centre (deg)", "amplitude": "amplitude (deg)"},
+    )
+
+
+def times(ds: xr.Dataset, name: str, options: Options) -> Table:
     """Ejection times with and without censoring."""
-    result = ds.ffp.ejection_times(at=0.0, **options).drop_vars(["remaining", "remaining_err"])
+    result = ds.ffp.ejection_times(name, at=0.0, **options)
     return _table(
         "times",
-        tabulate(result),
+        tabulate(result.drop_vars(["remaining", "remaining_err"])),
         "Ejection times. The plain mean is the paper's: it is over ejected runs alone, and grows "
-        "with t_max. The Kaplan–Meier median and the mean of min(t_eject, t_max) also count the "
-        "runs that ended without an ejection, as censored at t_max.",
+        f"with t_max. The Kaplan–Meier median and the mean of min({name}, t_max) also count the "
+        "runs that ended without an ejection, as censored at t_max."
+        + " Where t_max is in orbits, those two take its least value in years."
+        * in_orbits(ds.attrs),
         {
             "n_censored": "censored",
             "plain_mean": "plain mean (yr)",
@@ -169,7 +206,7 @@ def exceedances(ds: xr.Dataset, options: Options) -> Table:
     return _table("exceedance", frame, caption, headings)
 
 
-def scalings(ds: xr.Dataset, options: Options) -> Iterator[Table | Text]:
+def scalings(ds: xr.Dataset, time: str, options: Options) -> Iterator[Table | Text]:
     """Power laws through the means, for the scans of a mass or a length."""
     wanted = np.array([is_scale(ds, field) for field in ds["field"].values])
     too_long = (ds["n_seeds"] > 0).sum("value").values > MAX_VALUES
@@ -178,7 +215,7 @@ def scalings(ds: xr.Dataset, options: Options) -> Iterator[Table | Text]:
     ds = ds.isel(parameter=wanted & ~too_long)
     frames = [
         tabulate(ds.ffp.scaling(name, **options).drop_dims("value")).assign(variable=name)
-        for name in ("v_inf", "v_kick", "t_eject")
+        for name in ("v_inf", "v_kick", time)
     ]
     frame = pd.concat(frames).sort_index(kind="stable").dropna(subset="slope")
     if len(frame):

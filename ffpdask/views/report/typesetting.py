@@ -18,7 +18,7 @@ _ROWS_ON_A_SHEET = 45
 _TOO_FEW = "too few"
 _EXACT = ("value", "published")
 _TO_A_TENTH = ("sigma", "difference_percent", "chi2", "delta_aic", "delta_bic")
-_NAMES = re.compile(r"\b(v_inf|v_kick|t_eject|f_eject|t_max)\b")
+_NAMES = re.compile(r"\b(v_inf|v_kick|t_eject|t_unbound|f_eject|t_max)\b")
 _POWER = re.compile(r"e(-?\d+)")
 _SPECIAL = {c: f"\\{c}" for c in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
@@ -44,6 +44,7 @@ _SPECIAL = {c: f"\\{c}" for c in "&%$#_{}"} | {
     "☉": r"$_\odot$",
     "⊕": r"$_\oplus$",
     "’": "'",
+    "ϖ": r"$\varpi$",
 }
 _GREEK = (
     "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi o pi rho varsigma "

@@ -11,7 +11,7 @@ from ffpdask.analysis import Options
 from ffpdask.analysis.estimators.tails import check_bootstrap
 from ffpdask.errors import InputError
 from ffpdask.samples.sample import Sample, computed, require
-from ffpdask.samples.selection import implied_body
+from ffpdask.samples.selection import implied_body, with_dimension
 from ffpdask.variables import MEASURES
 from ffpdask.views.report.contents import contents
 from ffpdask.views.report.folder import staged
@@ -19,7 +19,7 @@ from ffpdask.views.report.page import PAGE, write_page
 from ffpdask.views.scan import store_name
 
 _NEEDED = ("outcome", "energy_error", *MEASURES, "t_end")
-_REREAD = (*_NEEDED, "tisserand", "planet_error", "method")
+_REREAD = (*_NEEDED, "tisserand", "planet_error", "method", "ended_early")
 _RUNS_IN_MEMORY = 4_000_000
 
 
@@ -70,7 +70,7 @@ def _prepared(ds: xr.Dataset, options: Options) -> xr.Dataset:
         if dim not in ds.dims:
             if ds[dim].ndim:
                 raise InputError("A report needs `parameter` and `value` as dimensions; unstack.")
-            ds = ds.expand_dims(dim)
+            ds = with_dimension(ds, dim)
     cells = {dim: ds.sizes[dim] for dim in ("parameter", "value")}
     rows = {"parameter": cells["parameter"]}
     for names, sizes in ((("n_seeds", "label"), cells), (("scan", "field", "grid_field"), rows)):

@@ -10,17 +10,18 @@ from typing import TYPE_CHECKING
 import pandas as pd
 import panel as pn
 
+from ffpdask.analysis.statistics.times import UNBOUND_UNRECORDED
 from ffpdask.formatting import VAGUE, number, percent, with_error
-from ffpdask.variables import VARIABLES
+from ffpdask.samples.bodies import beyond_the_pair
 from ffpdask.views.charts import distributions
-from ffpdask.views.charts.distributions import QUANTITIES, Look
+from ffpdask.views.charts.distributions import TIMES, Look
 from ffpdask.views.charts.model import Chart, Key
 from ffpdask.views.charts.prediction import PREDICTED, with_prediction
 from ffpdask.views.dashboard import theme
 from ffpdask.views.dashboard.scene import Scene
 from ffpdask.views.dashboard.view import ChartCard, View, badges, html_table
 from ffpdask.views.dashboard.what_if.trial import NAME
-from ffpdask.views.labels import as_html
+from ffpdask.views.labels import as_html, units_of
 from ffpdask.views.scan import ScanData
 
 if TYPE_CHECKING:
@@ -30,6 +31,7 @@ _MEANINGS = {
     "v_kick": "speed relative to the host",
     "v_inf": "speed at infinity",
     "t_eject": "time to ejection",
+    "t_unbound": "time of becoming unbound",
 }
 _SLIDER_STEPS = 400
 _GRID = f"""
@@ -81,7 +83,7 @@ class Distributions(View):
 
     def compute(self, scene: Scene) -> _Result:
         scans, main = scene.shown(), scene.choice.quantity
-        looks = {name: _look(scene, name) for name in dict.fromkeys([main, *QUANTITIES])}
+        looks = {name: _look(scene, name) for name in dict.fromkeys([main, *scene.quantities])}
         limits = distributions.span(scans, main, looks[main].log_x)
         threshold = _threshold(scene, limits)
         looks[main] = replace(looks[main], threshold=threshold)
@@ -96,7 +98,7 @@ class Distributions(View):
         for figure, (name, chart) in zip(self._figures, result.charts.items(), strict=True):
             figure.show(chart, _MEANINGS[name])
         self._legend.object = result.legend
-        units = VARIABLES[next(iter(result.charts))].units
+        units = units_of(next(iter(result.charts)))
         self._number.label = f"Threshold ({units})"
         self._number.value = result.threshold
         if self._position(self._slider.value) != result.threshold:
@@ -107,7 +109,8 @@ class Distributions(View):
     def data(self, scene: Scene) -> pd.DataFrame:
         scans = scene.shown()
         return pd.concat(
-            distributions.distribution_table(scans, name, _look(scene, name)) for name in QUANTITIES
+            distributions.distribution_table(scans, name, _look(scene, name))
+            for name in scene.quantities
         )
 
     def _position(self, step: int) -> float:
@@ -128,7 +131,7 @@ class Distributions(View):
 
 def _look(scene: Scene, name: str) -> Look:
     c = scene.choice
-    overlays = (False, False) if name == "t_eject" else (c.envelope, c.tail)
+    overlays = (False, False) if name in TIMES else (c.envelope, c.tail)
     return Look(c.kind, c.log_x(name), c.log_y, scene.bins, *overlays, errors=c.errors)
 
 
@@ -152,7 +155,7 @@ def _legend(
     limits: tuple[float, float],
 ) -> str:
     name = scene.choice.quantity
-    symbol, units = theme.symbol(name), VARIABLES[name].units
+    symbol, units = theme.symbol(name), units_of(name)
     head = [as_html(scene.scan.heading), "ejections", f"median {symbol} ({units})"]
     head += [f"P({symbol} &gt; {threshold:g} {units})", "95% interval"]
     head += ["envelope (km/s)"] * look.envelope + ["tail index β", "verdict"] * look.tail
@@ -162,6 +165,9 @@ def _legend(
         keys += ["Quick ejections finish first, and are over-represented."] * (
             not scene.choice.unbiased
         )
+    keys += [escape(UNBOUND_UNRECORDED)] * (
+        scene.scan.time_name == "t_eject" and beyond_the_pair(scene.scan.ds)
+    )
     keys += ["Bands are one standard error."] * look.errors
     keys += [f"Dotted lines: the analytic envelope of {theme.symbol('v_inf')}."] * look.envelope
     keys += [

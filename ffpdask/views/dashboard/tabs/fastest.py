@@ -16,7 +16,7 @@ from ffpdask.views.charts.model import Chart
 from ffpdask.views.dashboard import theme
 from ffpdask.views.dashboard.scene import Scene
 from ffpdask.views.dashboard.view import ChartCard, Table, View
-from ffpdask.views.labels import as_html, as_plain
+from ffpdask.views.labels import as_html, as_plain, units_of
 
 _LISTED = 40
 
@@ -65,8 +65,8 @@ class Fastest(View):
         self._seed.label = "Any seed" + f" of {which}" * (not scene.scan.is_single)
         self._value = scene.value
         self._table.layout.visible = bool(len(self._listed))
-        for name, units in (("v_kick", "km/s"), ("v_inf", "km/s"), ("t_eject", "yr")):
-            titles[name] = f"{theme.symbol(name)} ({units})"
+        for name in ("v_kick", "v_inf", "t_unbound" if "t_unbound" in self._listed else "t_eject"):
+            titles[name] = f"{theme.symbol(name)} ({units_of(name)})"
         self._table.show(self._listed, titles)
         hint = "Click one to run it again." if len(self._listed) else "There are none."
         self._heading.object = f"<h2>The fastest ejections<small>{hint}</small></h2>"

@@ -11,13 +11,14 @@ from ffpdask.analysis.notes import is_urgent, notes
 from ffpdask.analysis.statistics.summary import tabulate
 from ffpdask.errors import InputError
 from ffpdask.formatting import number, printable, with_error
+from ffpdask.samples.bodies import lists_many
 from ffpdask.views.charts import grids, means, outcomes
 from ffpdask.views.charts.distributions import QUANTITIES
 from ffpdask.views.charts.model import Chart
 from ffpdask.views.dashboard import theme
 from ffpdask.views.dashboard.scene import Scene
 from ffpdask.views.dashboard.view import ChartCard, Table, View, badges, html_table, status
-from ffpdask.views.labels import as_html
+from ffpdask.views.labels import as_html, units_of
 
 
 class Scaling(View):
@@ -34,7 +35,8 @@ class Scaling(View):
 
     def compute(self, scene: Scene) -> tuple[list[Chart], str]:
         scan, against = scene.scan, scene.choice.against
-        charts = [means.means_chart(scan, f"mean_{n}", against, fit=scene.fits) for n in QUANTITIES]
+        names = scene.quantities
+        charts = [means.means_chart(scan, f"mean_{n}", against, fit=scene.fits) for n in names]
         field = escape(means.against_of(scan, against) or "value")
         hollow = "Hollow points are provisional. " * scan.provisional
         if not scene.fits:
@@ -42,7 +44,7 @@ class Scaling(View):
             words = hollow + why * (scene.choice.fit is None and scan.is_series)
             return charts, f'<h2>Means against {field}</h2><p class="muted">{words}</p>'
         head = ["", "slope", "predicted", "end-point slope", "χ² / dof", "p"]
-        table = html_table(head, [_slopes(scene, name) for name in QUANTITIES])
+        table = html_table(head, [_slopes(scene, name) for name in names])
         key = (
             f'<p class="muted">{hollow}The fit is weighted, over the positive values. Where p is '
             "small, the points follow no single power law.</p>"
@@ -58,7 +60,9 @@ class Scaling(View):
         if not scene.fits:
             return scene.scan.ask("table").filter(regex=r"^(parameter|value|label|body|n|mean_.*)$")
         against = scene.choice.against
-        return pd.concat(means.scaling_table(scene.scan, name, against) for name in QUANTITIES)
+        return pd.concat(
+            means.scaling_table(scene.scan, name, against) for name in scene.quantities
+        )
 
 
 def _slopes(scene: Scene, name: str) -> list[str]:
@@ -150,11 +154,11 @@ class Summary(View):
         shown = table.assign(parameter=table["parameter"].map(printable))
         if any(marks := status(table)):
             shown["status"] = marks
-        if "body" not in scene.reading.ds.dims:
+        if not (many := lists_many(scene.reading.ds)):
             shown = shown.drop(columns="mean_ejections")
         counts = "f_eject is the share of runs with an ejection. " * ("pool" not in table)
         meaning = f"{counts}Speeds and times are of {headline.whose_speeds(table)}."
-        return shown, notes(table) + [meaning] * ("body" in scene.reading.ds.dims)
+        return shown, notes(table) + [meaning] * (many and not headline.is_censored(table))
 
     def show(self, result: tuple[pd.DataFrame, list[str]]) -> None:
         table, caveats = result
@@ -164,12 +168,20 @@ class Summary(View):
             titles["f_eject"] = headline.BODIES_EJECTED.replace(" bodies", "<br>bodies")
         titles["mean_ejections"] = "ejections<br>per system"
         titles["mean_left"] = "planets<br>left"
-        for column in ("mean_v_inf", "mean_v_kick", "max_v_kick", "mean_t_eject"):
+        time = f"mean_{headline.time_name(table)}"
+        for column in ("mean_v_inf", "mean_v_kick", "max_v_kick", time):
             how, _, name = column.partition("_")
-            units = "yr" if name == "t_eject" else "km/s"
+            units = units_of(name)
             titles[headline.speed_column(table, column)] = (
                 f"{how} {theme.symbol(name)}<br>({units})"
             )
+        if table["n_stopped"].any():
+            titles = {
+                n: text for n, text in titles.items() if n in table and table[n].notna().any()
+            }
+            titles |= {"n_stopped": "stopped", "f_unstable": "share<br>unstable"}
+            for name, units in (("median_t_unstable", "yr"), ("median_orbits_unstable", "orbits")):
+                titles[name] = f"half unstable<br>by ({units})"
         self._table.show(table, titles | {"status": "status"})
         heading = "<h2>Summary<small>Click a title to sort. The download has more.</small></h2>"
         self._notes.object = heading + "".join(

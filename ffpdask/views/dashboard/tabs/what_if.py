@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+from ffpdask.samples.bodies import lists_many
 from ffpdask.views.charts import remains
 from ffpdask.views.dashboard import theme
 from ffpdask.views.dashboard.scene import Scene
@@ -23,7 +24,8 @@ class WhatIf(Distributions):
         self.layout = theme.box(self.layout, self._more, css=theme.STACK)
 
     def compute(self, scene: Scene) -> Any:
-        scans = scene.shown(systems=True) if "body" in scene.reading.ds.dims else ()
+        whole = lists_many(scene.reading.ds) and not scene.reading.ds.attrs.get("stop_at")
+        scans = scene.shown(systems=True) if whole else ()
         makers = (remains.planets_left_chart, remains.survivors_chart) if scans else ()
         return super().compute(scene), [make(scans) for make in makers]
 

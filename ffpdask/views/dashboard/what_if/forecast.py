@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from ffpdask.errors import InputError
 from ffpdask.study import Study
+from ffpdask.study.inner_period import shared_period
 
 if TYPE_CHECKING:
     from ffpdask.emulator import Prediction
@@ -38,6 +39,12 @@ def forecast(study: Study) -> Forecast:
     if drawn := [name for name, value in system.items() if math.isnan(value)]:
         return Forecast(caveat=f"No prediction while {drawn[0]} is drawn from a prior.")
     caveats, t_max = [], study.settings.t_max
+    if study.t_max_in_orbits:
+        if (period := shared_period([configuration])) is None:
+            return Forecast(
+                caveat="No prediction while t_max is in orbits, and their period varies."
+            )
+        t_max *= period
     try:
         try:
             prediction = predict(**system, t_max=t_max, warn=False)

@@ -1,5 +1,6 @@
 """A what-if: one new configuration, run in memory a slice of time at once. It writes nothing."""
 
+import json
 import time
 from collections.abc import Mapping
 from dataclasses import replace
@@ -36,7 +37,7 @@ def starting_point(ds: xr.Dataset, parameter: str, value: float) -> Study:
             "These systems came from a Python function, which a store does not keep. To try "
             "others, change that function and run it as a new study."
         )
-    return study.replace(system=study.written(configuration.given), scan=[])
+    return study.replace(system=study.written(configuration.given), scan=[], snapshots=[])
 
 
 def offered_fields(study: Study) -> dict[str, tuple[str, str]]:
@@ -59,7 +60,7 @@ def offered_fields(study: Study) -> dict[str, tuple[str, str]]:
         text = str(table["system"].get(name, info.default)).removesuffix(".0")
         text = _shortest(text, info) if info.needs_unit else text
         fields[name] = "1" if info.needs_unit else info.units, text
-    return fields | {"t_max": ("yr", f"{study.settings.t_max:.15g}")}
+    return fields | {"t_max": ("yr", f"{study.t_max:.15g}" + " orbits" * study.t_max_in_orbits)}
 
 
 def _shortest(mass: str, info: FieldInfo) -> str:
@@ -76,7 +77,7 @@ def _shortest(mass: str, info: FieldInfo) -> str:
 def edited(study: Study, fields: Mapping[str, str]) -> Study:
     """The study with the form's values."""
     system = {name: text for name, text in fields.items() if name != "t_max"}
-    t_max = fields.get("t_max", study.settings.t_max)
+    t_max = fields.get("t_max", study.to_dict()["t_max"])
     return study.replace(system=study.to_dict()["system"] | system, t_max=t_max)
 
 
@@ -91,7 +92,7 @@ class Trial:
     def __init__(self, study: Study, seeds: int) -> None:
         if not 1 <= seeds <= (most := most_seeds(study)):
             raise InputError(f"This what-if takes 1 to {most:,} seeds. For more, run a study.")
-        self._study = study
+        self._study, self._text = study, json.dumps(study.to_dict())
         (self.configuration,) = study.configurations()
         self._settings = replace(study.settings, engine="fast")
         self._runs: Runs | None = None
@@ -120,7 +121,13 @@ class Trial:
         coords: dict[str, Any] = {"parameter": NAME, "value": [0.0], "seed": range(self.seeds)}
         if "body_outcome" in results:
             coords["body"] = list(self.configuration.bodies)
-        attrs = {"collisions": self._settings.collisions, "t_max": self._settings.t_max}
+            results["body_number"] = ("body", list(self._settings.roster.columns))
+        attrs: dict[str, Any] = {
+            "collisions": self._settings.collisions,
+            "t_max": self._settings.t_max,
+        }
+        attrs["t_max_units"] = "orbits" if self._settings.t_max_in_orbits else "yr"
+        attrs["study"] = self._text
         return xr.Dataset(results | self._given, coords, attrs)
 
     def _start(self) -> Runs:
