@@ -8,7 +8,7 @@ import numpy as np
 from ffpdask.analysis.estimators.bands import row_quantiles
 
 FEWEST_SNAPSHOTS = 12
-FALSE_ALARM = 1e-3
+FALSE_ALARM = 1e-4
 """The chance that snapshots at random phases of a circulating angle pass for a libration."""
 
 _RESOLVED = 90.0
@@ -92,7 +92,7 @@ def libration(
     too_short = (drift != 0) & (np.abs(drift) * np.nansum(intervals, axis=1) < 360)
     librates = confined & ~aliased & ~too_short
     verdict = np.select(
-        [n < FEWEST_SNAPSHOTS, turned, librates, gap < _NARROWEST_GAP],
+        [n < FEWEST_SNAPSHOTS, turned, librates, ~resolved & (gap < _NARROWEST_GAP)],
         [Verdict.CANNOT_TELL, Verdict.CIRCULATES, Verdict.LIBRATES, Verdict.CIRCULATES],
         Verdict.CANNOT_TELL,
     )

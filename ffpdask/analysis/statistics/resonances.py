@@ -35,6 +35,8 @@ NEAREST = np.array(
 _READ = ("e", "inc", "omega", "node", "mean_anomaly")
 _CIRCULAR = 1e-10
 """Below this eccentricity, the direction of the pericentre is round-off."""
+_COORBITAL = 1.06
+"""Bodies that start within this ratio of periods can change places and still be a pair."""
 _MOST_VALUES = 32 * PIECE
 _NAMES = ("bodies", "ratio", "angle")
 _UNITS = {"centre": "deg", "amplitude": "deg", "period_ratio": "1"}
@@ -94,7 +96,9 @@ class _Angles:
             for name in (*_READ, "period", "orbiting", "orbits", "a", "m")
         }
         together = (each["orbiting"] & (each["orbits"] == each["orbits"][:, :1])).all(axis=1)
-        period = np.where(together[:, None], each["period"], np.nan)
+        ratio = each["period"][:, 1:] / each["period"][:, :-1]
+        together &= ~((ratio < 1) & (ratio[..., :1] > _COORBITAL)).any(axis=1)
+        period = np.where(np.logical_and.accumulate(together, 1)[:, None], each["period"], np.nan)
         measured = median(period[:, 1:] / period[:, :-1])
         if self._ratios is None:
             distance = np.abs(np.log(measured[..., None] * NEAREST[:, 1] / NEAREST[:, 0]))
@@ -127,7 +131,9 @@ class _Angles:
             rows = {"seed": runs["seed"][run, 0], "kind": kind, "series": angle, "verdict": verdict}
             rows |= {"centre": centre, "amplitude": amplitude}
             rows["period_ratio"] = measured[:, 0] if members.shape[1] == 2 else np.nan * centre
-            if (kept := (order != 0) | (whose == 0)).any():
+            # Two that share an orbit have one angle, and form no Laplace angle with a third.
+            coorbital = (ratios[..., 0] == ratios[..., 1]).any(axis=1)
+            if (kept := ~coorbital | (members.shape[1] == 2 and whose == 0)).any():
                 yield {name: values[kept] for name, values in rows.items()}
 
     def named(self, kind: Sequence[int]) -> dict[str, str]:
@@ -155,8 +161,7 @@ def _weights(ratios: np.ndarray) -> np.ndarray:
         return np.column_stack([-k[0], j[0]])
     inner, outer = j - k
     weights = np.column_stack([outer * k[0], -outer * j[0] - inner * k[1], inner * j[1]])
-    weights[~weights.any(axis=1)] = 1, -2, 1  # Three that share an orbit.
-    return weights // np.gcd.reduce(weights, axis=1, keepdims=True)
+    return weights // np.maximum(np.gcd.reduce(weights, axis=1, keepdims=True), 1)
 
 
 def _drift(weights: np.ndarray, period: np.ndarray, mass: np.ndarray, a: np.ndarray) -> np.ndarray:

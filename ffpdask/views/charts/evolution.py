@@ -20,7 +20,7 @@ from ffpdask.views.charts.remains import (
     colors_of_bodies,
     plane_points,
 )
-from ffpdask.views.colors import CATEGORIES, MUTED
+from ffpdask.views.colors import CATEGORIES, INK, MUTED
 from ffpdask.views.labels import symbol
 from ffpdask.views.scan import ScanData, about
 
@@ -38,6 +38,7 @@ MOST_ANGLES = 4
 _MOST_BODIES = 12
 _RUNS_SEARCHED = 20
 _MOST_DOTS = 1500
+_FOOTNOTE = 0.08
 _VERDICT_COLORS = dict(zip((v.words for v in Verdict), (*CATEGORIES[:3], MUTED), strict=True))
 
 
@@ -73,21 +74,27 @@ def band_chart(scan: ScanData, name: str, by_body: bool | None = None) -> Chart:
             points.append(Points(time, middle, label, color, 6.0, bars=(low, high)))
     heights = np.concatenate([np.empty(0), *(y for band in bands for y in (band.low, band.high))])
     title, label = BANDS[name]
-    y = Axis.around(label, [heights], log=name in ("a", "m", "period_ratio") and spans(heights))
-    y = y.from_zero() if name in ("e", "inc") else y
-    x = _time_axis(result["time"])
+    from_zero = name in ("e", "inc")
+    y = Axis.around(
+        label, [heights, np.zeros(int(from_zero))], log=not from_zero and spans(heights)
+    )
+    x, footnote = _time_axis(result["time"]), _ended(result, name)
+    if len(scan.values) == 1 and "body" not in result.dims:
+        legend = Legend()
+    else:
+        legend = Legend(keys) if "body" in result.dims else value_legend([scan])
     guides, tags = _resonances(x, y) if name == "period_ratio" and bands else ([], [])
     return Chart(
         title,
         x,
-        y,
+        y.lowered(_FOOTNOTE * bool(footnote)),
         bands=bands,
         lines=[*guides, *lines],
         points=points,
         tags=tags,
-        legend=Legend(keys) if "body" in result.dims else value_legend([scan]),
+        legend=legend,
         note="" if bands else _why_no_band(result, name),
-        footnote=_ended(result, name),
+        footnote=footnote,
         **about(scan),
     )
 
@@ -96,7 +103,7 @@ def _curves(scan: ScanData, result: xr.Dataset) -> Iterator[tuple[str, str, xr.D
     for i, (label, color) in enumerate(zip(scan.long_names, scan.colors, strict=True)):
         one = result.isel(value=i)
         if "body" not in result.dims:
-            yield label, color, one
+            yield label, INK if len(scan.values) == 1 else color, one
             continue
         colors = colors_of_bodies(scan)
         for body in one["body"].values:
@@ -130,7 +137,10 @@ def _resonances(x: Axis, y: Axis) -> tuple[list[Line], list[Tag]]:
             Line(np.array(x.limits), np.full(2, at), n, MUTED, "dotted", 1)
             for n, at in shown.items()
         ],
-        [Tag(x.at(0.99), at, name, MUTED, "right") for name, at in shown.items()],
+        [
+            Tag(x.at(0.99), at * y.at(0.53) / y.at(0.5), name, MUTED, "right")
+            for name, at in shown.items()
+        ],
     )
 
 
@@ -146,8 +156,7 @@ def _ended(result: xr.Dataset, name: str) -> str:
     share = float(result["f_stopped" if name == "bound" else "f_ended"].fillna(0).max())
     if name == "bound":
         return "unknown once a run is stopped" * (share > 0)
-    how = "ended or stopped" if result["f_stopped"].any() else "ended early"
-    return f"dashed: up to {percent(share)} of runs {how}" * (share > NOTABLE_SHARE)
+    return f"dashed: up to {percent(share)} of runs had ended" * (share > NOTABLE_SHARE)
 
 
 def orbits_of(scan: ScanData, time: Any) -> pd.DataFrame:
@@ -172,7 +181,9 @@ def plane_chart(scan: ScanData, time: Any = None) -> Chart:
     return Chart(
         f"Orbits at {when}",
         Axis.around(f"{symbol('a')} (au) at {when}", [a], log=spans(a, 4)),
-        Axis.around(symbol("e"), [rows["e"].to_numpy(), np.zeros(1)]),
+        Axis.around(symbol("e"), [rows["e"].to_numpy(), np.zeros(1)]).lowered(
+            _FOOTNOTE * bool(remarks)
+        ),
         points=points,
         legend=Legend([Key(each.label, str(each.color), marker="circle") for each in points]),
         note="" if len(rows) else "No orbit is known then" if n else NOT_YET,
@@ -218,7 +229,7 @@ def _angle_chart(scan: ScanData, row: dict[Any, Any], runs: xr.Dataset) -> Chart
             size, pale = 3.0 if len(x) > 50 else 5.0, verdict != Verdict.LIBRATES and len(centres)
             points.append(Points(x, y, label, color, size, alpha=0.45 if pale else 0.9))
             keys.insert(0, Key(verdict.words, color, marker="circle"))
-    counts = [f"{n:,} {v.words}" for v in Verdict if (n := row[f"n_{v.name.lower()}"])]
+    counts = [f"{v.words} {n:,}" for v in Verdict if (n := row[f"n_{v.name.lower()}"])]
     ticks = {at: f"{at:.0f}".replace("-", "−") for at in low + 90 * np.arange(5)}
     return Chart(
         printable(f"{row['ratio']}: {row['angle']}"),

@@ -47,6 +47,10 @@ class Axis:
         low, high = self.limits
         return low * (high / low) ** share if self.log else low + share * (high - low)
 
+    def lowered(self, share: float) -> "Axis":
+        """Longer at its lower end, to leave a footnote some room."""
+        return replace(self, limits=(self.at(-share), self.limits[1]))
+
     def extended(self, share: float) -> "Axis":
         """Longer at its upper end, to leave a legend some room."""
         return replace(self, limits=(self.limits[0], self.at(1 + share)))
