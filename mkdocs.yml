@@ -9,7 +9,7 @@ extra_css: [tables.css]
 nav:
   - index.md
   - Simulating: [study.md, setup.md, units.md, priors.md, catalogues.md, presets.md, gallery.md, running.md, kubernetes.md]
-  - Results: [analysis.md, remains.md, tails.md, emulator.md, report.md, dashboard.md, replay.md]
+  - Results: [analysis.md, remains.md, orbits.md, tails.md, emulator.md, report.md, dashboard.md, replay.md]
   - Populations: [population.md, microlensing.md]
   - Methods: [conventions.md, engine.md, theory.md, validation.md]
   - Reference: [format.md, api.md, architecture.md]

@@ -10,7 +10,7 @@ import json
 import numpy as np
 import xarray as xr
 
-from ffpdask.variables import VARIABLES, Method, Outcome, Roster, blank_results
+from ffpdask.variables import VARIABLES, EarlyEnding, Method, Outcome, Roster, blank_results
 
 FIELDS = {
     "m_star": (1.0, "Msun", "star's mass"),
@@ -233,6 +233,70 @@ def _system_runs(names, spacing, n, fewest, t_max, rng):
         "body_a_start": np.where(present & (first_host >= 0), a, np.nan),
         "body_visitor_start": np.broadcast_to(passer * 1.0, shape),
     }
+
+
+def recorded(ds):
+    """A `system` as format 3 has it. A body is unbound at half its ``t_eject``, mostly by ``p1``."""
+    left, ones = ds["body_outcome"] == Outcome.EJECTED, xr.ones_like(ds["body_t_end"])
+    by = xr.where(ds["seed"] % 4 == 0, -1, 1).where(left, -1).transpose(*left.dims)
+    found = {
+        "body_t_unbound": ds["body_t_end"].where(left) / 2,
+        "body_scatterer": by.astype("int16"),
+        "body_q_min": ds["body_a_start"] / 2,
+        "body_r_min": ones / (1 + ds["seed"]),
+        "body_n_encounters": (ones * (ds["seed"] % 3)).astype("int64"),
+        "t_orbit": ds["t_end"] * 0 + 1 + ds["seed"] % 4,
+    }
+    found = {name: x.assign_attrs(VARIABLES[name].attrs) for name, x in found.items()}
+    return ds.assign(found).assign_attrs(format_version=3)
+
+
+def with_snapshots(ds, times, rng=0):
+    """A `system` with orbits at random phases, in which e grows to 0.5 and a scatters by 10%."""
+    rng, time = np.random.default_rng(rng), xr.DataArray(np.array(times, float), dims="time")
+    ds = recorded(ds).assign_coords(time=time.assign_attrs(units="yr"))
+    there = (ds["body_outcome"] == Outcome.BOUND) | (ds["time"] < ds["body_t_end"])
+    there = there.transpose(*DIMS, "time", "body")
+    orbits = there & (ds["body_host_initial"] >= 0)
+    found = {
+        "body_a": ds["body_a_start"].broadcast_like(there) * rng.lognormal(0, 0.1, there.shape),
+        "body_e": there.copy(data=rng.uniform(0, 0.5, there.shape)) * ds["time"] / time.max(),
+        "body_inc": there.copy(data=rng.rayleigh(2, there.shape)),
+    }
+    for name in ("body_omega", "body_node", "body_mean_anomaly"):
+        found[name] = there.copy(data=rng.uniform(0, 360, there.shape))
+    found = {name: x.where(orbits) for name, x in found.items()}
+    found["body_m"] = ds["body_m_start"].where(there)
+    found["body_orbits"] = ds["body_host_initial"].where(orbits, -1).astype("int16")
+    return ds.assign(
+        {
+            n: (there.dims, x.transpose(*there.dims).values, VARIABLES[n].attrs)
+            for n, x in found.items()
+        }
+    )
+
+
+def stopped(ds, event):
+    """A `system` as ``stop_at = event`` would have left it, for "encounter" or "ejection"."""
+    time = ds["t_unstable" if event == "encounter" else "t_eject"]
+    stop = time.notnull()
+    later = stop & (ds["body_t_end"] > time) & (ds["body_outcome"] != Outcome.ABSENT)
+    changes = {
+        "ended_early": (stop, EarlyEnding.STOPPED),
+        "t_end": (stop, time),
+        "body_outcome": (later, Outcome.BOUND),
+        "body_t_end": (later, time),
+        **dict.fromkeys(("body_v_inf", "body_v_kick", "body_t_unbound"), (later, np.nan)),
+    }
+    if event == "encounter":
+        changes |= {"outcome": (stop, Outcome.BOUND)}
+        changes |= dict.fromkeys(("v_inf", "v_kick", "t_eject"), (stop, np.nan))
+        changes |= dict.fromkeys(("n_ejected", "n_mergers", "ejected_body"), (stop, 0))
+    for name, variable in VARIABLES.items():
+        if variable.per_time and name in ds:
+            changes[name] = ds["time"] > time, variable.fill
+    changed = {n: ds[n].where(~at, x).astype(ds[n].dtype) for n, (at, x) in changes.items()}
+    return ds.assign(changed).assign_attrs(stop_at=event)
 
 
 def unfinished(ds, pending):

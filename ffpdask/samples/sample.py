@@ -489,6 +489,6 @@ def warn_of_bias(sample: Sample, biased: np.ndarray) -> None:
 
 def describe(sample: Sample, index: Index) -> str:
     """A configuration's name, for a message."""
-    at = sample.frame.isel(dict(zip(sample.dims, index, strict=True)))
+    at = sample.frame.isel(dict(zip(sample.dims, index, strict=True)), missing_dims="ignore")
     keys = [key for key in ("parameter", "value", "label") if key in at.coords]
     return configuration_name(**{key: at[key].item() for key in keys})

@@ -9,7 +9,7 @@ import xarray as xr
 
 from ffpdask.analysis.estimators.libration import Verdict
 from ffpdask.analysis.statistics.resonances import NEAREST
-from ffpdask.formatting import number, percent, printable
+from ffpdask.formatting import percent, printable
 from ffpdask.samples.seed_counts import NOTABLE_SHARE
 from ffpdask.views.charts.distributions import value_legend
 from ffpdask.views.charts.model import Axis, Band, Chart, Key, Legend, Line, Points, Tag, spans
@@ -176,7 +176,7 @@ def plane_chart(scan: ScanData, time: Any = None) -> Chart:
     n, n_good, ended = (rows.attrs[key] for key in ("n_runs", "n_good", "n_ended"))
     remarks = [f"the first {n:,} of {n_good:,} runs"] * (n < n_good)
     remarks += [f"{ended:,} of {n:,} runs had ended"] * bool(ended)
-    when = f"{number(rows.attrs['time'], 4, zeros=False)} {rows.attrs['time_units']}"
+    when = f"{rows.attrs['time']:,.7g} {rows.attrs['time_units']}"
     a = rows["a"].to_numpy()
     return Chart(
         f"Orbits at {when}",
