@@ -13,6 +13,7 @@ _MOST_EXACT = 4_000_000
 """The product of the two sizes up to which the exact distribution of the distance is used."""
 
 _FEW_RUNS, _SHUFFLES, _MOST_SHUFFLED = 50, 1999, 5000
+_SHUFFLED_AT_ONCE = 1 << 16
 
 
 def kolmogorov_smirnov(a: RunValues, b: RunValues) -> tuple[float, float]:
@@ -43,11 +44,14 @@ def _by_shuffling_runs(a: RunValues, b: RunValues) -> float:
     order = np.argsort(values, kind="stable")
     run, ends = run[order], np.diff(values[order], append=np.inf) > 0
 
-    def distance(is_ours: np.ndarray) -> float:
-        below, others = np.cumsum(is_ours[run]), np.cumsum(~is_ours[run])
-        return np.abs(below / below[-1] - others / others[-1])[ends].max()
+    def distances(splits: np.ndarray) -> np.ndarray:
+        below = np.cumsum(splits[:, run], axis=1)[:, ends]
+        others = np.flatnonzero(ends) + 1 - below
+        return np.abs(below / below[:, -1:] - others / others[:, -1:]).max(axis=1)
 
     split, rng = np.arange(run.max() + 1) <= ours.max(), np.random.default_rng(0)
-    least = distance(split) - 1e-12
-    count = sum(distance(rng.permutation(split)) >= least for _ in range(_SHUFFLES))
+    least = distances(split[None])[0] - 1e-12
+    splits = rng.permuted(np.tile(split, (_SHUFFLES, 1)), axis=1)
+    parts = np.array_split(splits, 1 + _SHUFFLES * len(run) // _SHUFFLED_AT_ONCE)
+    count = sum(int(np.count_nonzero(distances(part) >= least)) for part in parts)
     return (count + 1) / (_SHUFFLES + 1) if count else 0.0

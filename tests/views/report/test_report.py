@@ -2,6 +2,7 @@ import re
 import shutil
 import subprocess
 from html.parser import HTMLParser
+from itertools import takewhile
 
 import matplotlib.image
 import numpy as np
@@ -52,8 +53,9 @@ def scan_of(ds, name):
 
 
 def names(ds):
-    """What a report would hold, without the cost of saving it."""
-    return {getattr(block, "name", None): block for block in contents(ds, {"warn": False}, 0)}
+    """What a report would hold before its population, without the cost of saving it."""
+    blocks = takewhile(lambda b: b != Heading("Population"), contents(ds, {"warn": False}, 0))
+    return {getattr(block, "name", None): block for block in blocks}
 
 
 @pytest.fixture(scope="module")
