@@ -8,10 +8,9 @@ import numpy as np
 import xarray as xr
 
 from ffpdask.errors import InputError
-from ffpdask.samples import sample as samples
 from ffpdask.samples.bodies import PLANETS, Role
 from ffpdask.samples.body_arrays import LOST, RunArrays, is_in
-from ffpdask.samples.sample import ConfigurationRuns, Options, Sample, require
+from ffpdask.samples.sample import ConfigurationRuns, Options, Sample, computed, require
 from ffpdask.samples.stops import Reach
 
 _PARTS = 8
@@ -83,12 +82,12 @@ class Snapshots:
 
         A store's chunk holds every time, so a run is read once, and its times then come in order.
         """
-        n_times, n_bodies = len(self.time), len(self.names)
-        width = max(samples.PIECE // (n_times * n_bodies), 1)
+        n_times = len(self.time)
+        width = max(self.sample.piece // n_times, 1)
         ends = np.flatnonzero(np.diff(runs["position"] // width)) + 1
         for near in filter(len, np.split(np.arange(len(runs["position"])), ends)):
             read = self._read(cell, runs["position"][near])
-            room = samples.PIECE // _PARTS // n_bodies
+            room = self.sample.piece // _PARTS
             n_runs = max(room // n_times, 1) if whole else len(near)
             step = n_times if whole else max(room // n_runs, 1)
             for i, j in itertools.product(range(0, len(near), n_runs), range(0, n_times, step)):
@@ -123,5 +122,5 @@ class Snapshots:
         found = {}
         for name in (f"body_{quantity}" for quantity in self._quantities):
             part = sample.ds.variables[name].isel(where, missing_dims="ignore")
-            found[name] = samples.computed(part).set_dims(sizes).values[positions - first]
+            found[name] = computed(part).set_dims(sizes).values[positions - first]
         return found

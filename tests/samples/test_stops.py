@@ -71,6 +71,7 @@ def test_every_estimate_of_a_summary_is_the_whole_runs_or_missing(event, body):
     given = [name for name in whole.select_dtypes(float) if ours[name].notna().any()]
     np.testing.assert_allclose(ours[given], whole[given])
     assert ("mean_v_inf" in given) == ("f_eject" in given) == (event == "ejection" and not body)
+    assert ("f_whole" in given) == (event == "ejection" and body != "p2")
     assert ours["median_t_unstable"].notna().all()
     outcomes = ours.filter(regex="^n_(ejected|bound|captured|hit_.*|passed|exchanged|censored)$")
     assert outcomes.sum(axis=1).equals(ours["n_bodies" if body == "all" else "n_good"])

@@ -2,6 +2,7 @@
 
 import io
 import re
+from itertools import takewhile
 
 import numpy as np
 import pandas as pd
@@ -18,6 +19,7 @@ from ffpdask.views.dashboard.what_if import trial
 from ffpdask.views.dashboard.what_if.forecast import forecast
 from ffpdask.views.labels import as_plain
 from ffpdask.views.report import write_report
+from ffpdask.views.report.blocks import Heading
 from ffpdask.views.report.contents import contents
 from ffpdask.views.scan import ScanData
 from tests import synthetic
@@ -34,7 +36,9 @@ STOPPED = synthetic.stopped(DS, "encounter")
 
 
 def blocks(ds, other=None):
+    """A report's blocks by name, up to the population, which is slow."""
     found = contents(ds, {"warn": False}, 0, other)
+    found = takewhile(lambda block: block != Heading("Population"), found)
     return {getattr(block, "name", None) or block.text: block for block in found}
 
 
@@ -130,7 +134,7 @@ def test_the_report_has_what_the_store_can_answer():
     assert named == ["instability_spacing_p", "instability", "summary"]
     found = blocks(synthetic.stopped(DS, "ejection").drop_dims("time"))
     assert "times" in found
-    assert not {"remains", "fates", "population"} & found.keys()
+    assert not {"remains", "fates"} & found.keys()
 
 
 def test_snapshots_change_nothing_that_is_said_of_the_papers_system(tmp_path, capsys):

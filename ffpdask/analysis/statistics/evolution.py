@@ -18,7 +18,6 @@ from ffpdask.analysis.statistics.fastest_and_survivors import (
 from ffpdask.analysis.statistics.per_configuration import axis, for_each_configuration, numbers_in
 from ffpdask.errors import InputError
 from ffpdask.formatting import listed
-from ffpdask.samples import sample as samples
 from ffpdask.samples.body_arrays import STAYED, RunArrays, is_in
 from ffpdask.samples.measures import AT_A_TIME
 from ffpdask.samples.sample import ENDED_BY_THEN, ConfigurationRuns, Options, warn_of_bias
@@ -69,7 +68,7 @@ def evolution(ds: xr.Dataset, q: Any, by_body: bool, options: Options) -> xr.Dat
         if not (n := len(runs["position"])):
             return {}
         bound, ends = np.zeros((3, shape[0], *shape[2:])), np.zeros((2, shape[0]))
-        with Bands(shape, samples.PIECE) as bands:
+        with Bands(shape, sample.piece * len(snapshots.names)) as bands:
             for times, block in snapshots.blocks(cell, runs):
                 n_times = len(snapshots.time[times])
                 bands.add(_values(block, n_times, by_body), first=not times.start)

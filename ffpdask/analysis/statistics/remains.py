@@ -103,6 +103,8 @@ class Remains:
         self._means: dict[str, Moments] = defaultdict(Moments)
         self._counts: dict[str, int] = defaultdict(int)
         self._moons: dict[str, Counts] = defaultdict(Counts)
+        self.decided = {"f_whole", "f_merger"}
+        """The shares that are known although runs were stopped, since each had its event first."""
 
     def add(self, runs: RunArrays) -> None:
         """Take in a piece."""
@@ -116,6 +118,9 @@ class Remains:
         mergers = np.nan if sample.body_arrays.partial else is_in(fate, MERGED).sum(axis=1)
         mergers = np.where(runs.get("n_mergers", -1) >= 0, runs.get("n_mergers", 0), mergers)
         mergers = np.broadcast_to(mergers, good.shape)[good]
+        for name, happened in (("f_whole", (left < start)[good]), ("f_merger", mergers > 0)):
+            if (runs["stopped"][good] & ~happened).any():
+                self.decided.discard(name)
         mergers = mergers[mergers >= 0]
         by_run = {"mean_start": start[good], "mean_left": left[good], "mean_mergers": mergers}
         by_run |= {"f_whole": (start == left)[good], "f_merger": mergers > 0}

@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from collections.abc import Collection
 from typing import Any, Unpack
 
 import numpy as np
@@ -104,8 +105,7 @@ def summarise(ds: xr.Dataset, **options: Unpack[Options]) -> xr.Dataset:
     columns = COLUMNS | (_OF_A_POOL if pool else {}) | (remains.COLUMNS if many else {})
     columns |= (UNBOUND if beyond else {}) | (times.INSTABILITY if stopping else {})
     optional = [*READ, *remains.READ * many, *["t_unstable", "n_mergers", "t_orbit"] * stopping]
-    traced = ("body_outcome" in ds and (pool or "ejected_body" in ds)) or selected_body(ds)
-    optional += ["t_unbound"] * bool(beyond and traced)
+    optional += ["t_unbound"] * times.records_t_unbound(ds)
     each = remains.EACH * (many or pool)
     sample = Sample(ds, optional=optional, each=each, reach=Reach.STOP, **options)
     # Where the first body is on the axis, no number stands for "the planet".
@@ -183,10 +183,10 @@ def _summarise(
         row |= left.row()
     elif sample.ds.attrs.get("stop_at"):
         row |= times.instability_row(cell)
-    return _known_at_the_stop(row) if tally.n_stopped else row
+    return _known_at_the_stop(row, left.decided if left else ()) if tally.n_stopped else row
 
 
-def _known_at_the_stop(row: dict[str, Any]) -> dict[str, Any]:
+def _known_at_the_stop(row: dict[str, Any], decided: Collection[str]) -> dict[str, Any]:
     """Without the estimates that stopped runs would falsify. Counts are of what came before."""
 
     def known(name: str) -> bool:
@@ -194,8 +194,9 @@ def _known_at_the_stop(row: dict[str, Any]) -> dict[str, Any]:
             return False
         if name in ("n", "biased", "mean_start", *times.INSTABILITY) or name.startswith("n_"):
             return True
-        first = name.removesuffix("_err").endswith(_OF_THE_FIRST_EJECTION) and "_body_" not in name
-        return first and not row["n_censored"]
+        name = name.removesuffix("_err")
+        first = name.endswith(_OF_THE_FIRST_EJECTION) and "_body_" not in name
+        return name in decided or (first and not row["n_censored"])
 
     return {name: value for name, value in row.items() if known(name)}
 

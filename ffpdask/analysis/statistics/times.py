@@ -16,11 +16,17 @@ from ffpdask.analysis.estimators.shares import bin_edges, binomial_error, count_
 from ffpdask.analysis.statistics.columns import Column, count, measured, with_errors
 from ffpdask.analysis.statistics.per_configuration import axis, for_each_configuration
 from ffpdask.errors import InputError
-from ffpdask.samples.bodies import PLANETS, PLANETS_AND_MOONS, beyond_the_pair
+from ffpdask.samples.bodies import (
+    PLANETS,
+    PLANETS_AND_MOONS,
+    beyond_the_pair,
+    pooled,
+    selected_body,
+)
 from ffpdask.samples.body_arrays import LOST, RunArrays, is_in
 from ffpdask.samples.run_settings import in_orbits
 from ffpdask.samples.run_values import RunValues
-from ffpdask.samples.sample import FOR_T_MAX, ConfigurationRuns, Options, Pieces, Sample, has
+from ffpdask.samples.sample import FOR_T_MAX, ConfigurationRuns, Options, Pieces, Sample
 from ffpdask.samples.stops import Reach
 from ffpdask.variables import Outcome
 
@@ -42,9 +48,15 @@ def lacks_t_unbound(runs: RunArrays) -> np.ndarray:
     return runs["good"] & (left & np.isnan(runs["body_t_unbound"])).any(axis=1)
 
 
+def records_t_unbound(ds: xr.Dataset) -> bool:
+    """Whether the dataset is of many bodies, and has the variables that ``t_unbound`` needs."""
+    needs = [] if selected_body(ds) else ["body_outcome", *["ejected_body"] * (not pooled(ds))]
+    return beyond_the_pair(ds) and all(name in ds for name in ("body_t_unbound", *needs))
+
+
 def ejection_time(ds: xr.Dataset) -> str:
     """The time of an ejection to show: ``t_unbound`` for many bodies, if every run recorded it."""
-    if not (beyond_the_pair(ds) and has(ds, "body_t_unbound") and has(ds, "body_t_eject")):
+    if not records_t_unbound(ds):
         return "t_eject"
     options: Options = {"energy_cut": None, "all_finished": True, "warn": False}
     sample = Sample(ds, each=["t_unbound"], reach=Reach.STOP, **options)
