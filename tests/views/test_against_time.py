@@ -149,7 +149,9 @@ def test_snapshots_change_nothing_that_is_said_of_the_papers_system(tmp_path, ca
     for body in (None, "planet", "giant", "all"):
         pair = [(x if body is None else x.ffp.body(body)).ffp for x in (ds, plain)]
         for name in ("summary", "ejection_times", "scaling", "envelope", "remains", "fates"):
-            xr.testing.assert_allclose(*(getattr(each, name)() for each in pair), rtol=1e-12)
+            ours, theirs = (getattr(each, name)() for each in pair)
+            shared = [n for n in ours if "body_t_unbound" not in n]  # It needs a body axis.
+            xr.testing.assert_allclose(ours[shared], theirs[shared], rtol=1e-12)
         for name in ("fastest", "survivors", "compare_with_paper"):
             pd.testing.assert_frame_equal(*(getattr(each, name)() for each in pair))
     xr.testing.assert_allclose(*(ffpdask.population.weigh(x, value=75) for x in (ds, plain)))
