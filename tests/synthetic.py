@@ -236,7 +236,7 @@ def _system_runs(names, spacing, n, fewest, t_max, rng):
 
 
 def recorded(ds):
-    """A `system` as format 3 has it. A body is unbound at half its ``t_eject``, mostly by ``p1``."""
+    """A `system` in format 3. A body is unbound at half its ``t_eject``, mostly by ``p1``."""
     left, ones = ds["body_outcome"] == Outcome.EJECTED, xr.ones_like(ds["body_t_end"])
     by = xr.where(ds["seed"] % 4 == 0, -1, 1).where(left, -1).transpose(*left.dims)
     found = {

@@ -22,7 +22,6 @@ from ffpdask.samples.bodies import (
     beyond_the_pair,
     has_body_axis,
     pooled,
-    selected_body,
 )
 from ffpdask.samples.body_arrays import STAYED, BodyArrays, RunArrays, is_in
 from ffpdask.samples.quality_cut import Cut

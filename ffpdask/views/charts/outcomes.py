@@ -16,7 +16,7 @@ MOST_NAMED_BARS = 40
 
 _SHARES = {
     **{fate.name.lower(): c for fate, c in OUTCOME_COLORS.items() if fate != Outcome.PENDING},
-    "censored": "#8fa3b8",
+    "censored": "#52606d",
     "cut": "#7a5c3e",
     "waiting": "#dbe7f0",
     "pending": OUTCOME_COLORS[Outcome.PENDING],

@@ -147,9 +147,9 @@ class Sidebar:
             names = [*with_shown_time(STATISTICS, scan), choice.statistic]
             states["statistic"]["options"] = list(dict.fromkeys(names))
         if "time" in wanted:  # Snapshots are of the planets until other bodies are chosen.
-            names = {printable(name): name for name in bodies if name not in (FIRST, "planets")}
+            others = {printable(name): name for name in bodies if name not in (FIRST, "planets")}
             chosen = FIRST if choice.body in (None, "planets") else choice.body
-            states["body"] = {"options": {"planets": FIRST} | names, "value": chosen}
+            states["body"] = {"options": {"planets": FIRST} | others, "value": chosen}
             states["time"] = _snapshots(reading.ds["time"], choice.time)
         if "cut" in wanted and (reading.n_pending or choice.unbiased):
             states["unbiased"] = {"value": choice.unbiased}

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -43,14 +44,18 @@ def snapshots(scan: ScanData) -> Iterator[Element]:
         charts = [
             evolution.band_chart(one, key) for key in ("a", "e", "inc", "period_ratio", "bound")
         ]
-        charts.insert(3, evolution.plane_chart(one))
+        ended = evolution.evolution_of(one)["f_ended"]
+        followed = np.ravel(ended["time"])[np.ravel(ended) <= 0.5]
+        charts.insert(3, evolution.plane_chart(one, max(followed, default=None)))
         yield Figure(
             f"orbits_{name}",
             charts,
             f"{which}: the median and central 68% of the bound orbits against time, the orbits at "
-            "the last snapshot, the period of each body's outer neighbour over its own, and the "
-            "number bound, with its standard error. Where a line is dashed, runs had ended, and "
-            "those left are no fair sample." + some * (len(values) < len(scan.values)),
+            "the last snapshot that half of the runs reach, the period of each body's outer "
+            "neighbour over its own, and the number bound, with its standard error. Where a line "
+            "is dashed, runs had ended, and those left are no fair sample."
+            + some
+            * (len(values) < len(scan.values)),
         )
         if not BodyArrays(one.ds).partial and len(table := one.ask("resonances", None, None)):
             found.append(table)
