@@ -177,7 +177,7 @@ def test_a_what_if_keeps_t_max_in_orbits_and_takes_no_snapshots(tmp_path):
 @pytest.mark.slow
 def test_the_new_tabs_and_figures_are_drawn(browser, tmp_path):
     planets = {"name": "p", "count": 3, "m": "10 Mearth", "a": 1, "spacing": "uniform(2.5, 6)"}
-    study = {"seeds": 16, "t_max": "300 orbits", "snapshots": list(range(0, 300, 10))}
+    study = {"seeds": 16, "t_max": 300, "snapshots": list(range(0, 300, 10))}
     study |= {"stop_at": "encounter", "shortcuts": False}
     study["body"] = [{"name": "star", "m": "1 Msun"}, planets]
     ds = ffpdask.run(study, tmp_path / "s.zarr", workers=1, progress=False)
