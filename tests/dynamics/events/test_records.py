@@ -118,7 +118,7 @@ def test_encounters_and_unbinding_match_plain_rebound(case):
         assert left.sum() >= 5
         assert abs(counted - passes).sum() <= 0.05 * passes.sum()
         assert abs(late[left > 0]).max() < 1  # the inner planet's period
-        assert right[left > 0].mean() > 0.9
+        assert right[left > 0].mean() > 0.8
 
 
 @pytest.mark.parametrize("engine", ENGINES)

@@ -41,19 +41,17 @@ def _missed(rows: np.ndarray, block: int, line: int, centre: int, h: float) -> f
 
 
 @compiled
-def _fill(path: Path, space: Workspace, block: int, t: float, t_next: float, host: int) -> None:
-    """Fill a block's rows, and find what they miss: of every centre only if it is shared."""
-    h, shared = t_next - t, block < SHARED_BLOCKS
+def _fill(path: Path, space: Workspace, block: int, t: float, t_next: float) -> None:
+    """Fill a block's rows. What they miss is left as NaN until a body with that host asks."""
     exact = node_before(path, space, t_next) == node_before(path, space, t)
     # A massless body still has the first kick's pull from its last step.
-    for kick in range(1 if exact and not space.head.massive else 0, KICKS):
-        time = t_next if kick == LAST_KICK else t + KICK_TIMES[kick] * h
+    for kick in range(0 if space.head.massive or not exact else 1, KICKS):
+        time = t_next if kick == LAST_KICK else t + KICK_TIMES[kick] * (t_next - t)
         fill_row(path, space, block, kick, time)
     space.row_times[block, 0] = t
-    for centre in range(0 if shared else host, len(space.centres) if shared else host + 1):
-        for line in (V, A):
-            missed = 0.0 if exact else _missed(space.rows, block, line, centre, h)
-            space.unresolved[block, centre, line] = missed
+    for centre in range(len(space.centres)):
+        space.unresolved[block, centre, V] = 0.0 if exact else math.nan
+        space.unresolved[block, centre, A] = 0.0
 
 
 @inlined
@@ -65,7 +63,10 @@ def find(path: Path, space: Workspace, pack: Record, lane: int, own_block: int) 
     while True:
         h, block = t_next - t, shared or own_block
         if not shared or math.isnan(space.row_times[block, 0]):
-            _fill(path, space, block, t, t_next, host)
+            _fill(path, space, block, t, t_next)
+        if math.isnan(space.unresolved[block, host, V]):
+            space.unresolved[block, host, V] = _missed(space.rows, block, V, host, h)
+            space.unresolved[block, host, A] = _missed(space.rows, block, A, host, h)
         abrupt = space.unresolved[block, host, V] * speed2 > limit
         abrupt |= space.unresolved[block, host, A] > limit * (JERKY * inverse) ** 2
         if not abrupt or h <= space.head.least_step:
