@@ -60,12 +60,14 @@ def run(
     from ffpdask import kube as api
     from ffpdask.cli.summary import print_summary
     from ffpdask.cluster.campaign import sigterm_as_exit
+    from ffpdask.store.size import check_limit
 
     options = _cluster_options(context)
     if attach is not None and options:
         flag = next(iter(options)).replace("_", "-")
         raise InputError(f"--{flag} describes a new cluster. Leave it out with --attach.")
     loaded = read_study(study, seeds, engine)
+    check_limit(loaded)
 
     def say(text: str) -> None:
         if not quiet:
