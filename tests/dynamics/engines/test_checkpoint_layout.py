@@ -18,7 +18,7 @@ def changed(dtype, **parts):
 
 CHANGES = {
     "reordered": {"names": lambda names: [*names[:-2], names[-1], names[-2]]},
-    "retyped": {"formats": lambda formats: [*formats[:-1], ("i8", formats[-1].shape)]},
+    "retyped": {"formats": lambda formats: [*formats[:-1], ("u8", formats[-1].shape)]},
     "byte order": {"formats": lambda formats: [each.newbyteorder() for each in formats]},
 }
 
