@@ -34,6 +34,9 @@ def serve(seeds: int) -> None:
     configurations = list({c.key: c for c in load_study("paper").configurations()}.values())
     warm = dynamics.start(configurations[0].systems([0]), configurations[0].settings)
     warm.advance(0)
+    # A few runs go on to the map, whose compiling is not to be timed either.
+    [many] = load_study({"planet": [{"name": "c", "m": 1, "a": 30}], "t_max": 10}).configurations()
+    dynamics.start(many.systems([0]), many.settings).advance()
     began = time.process_time()
     parts = [dynamics.start(c.systems(range(seeds)), c.settings) for c in configurations]
     runs = type(parts[0]).concat(parts)

@@ -193,6 +193,7 @@ def test_ctrl_c_stops_a_campaign_in_a_process_that_has_used_rebound(path):
         assert "KeyboardInterrupt" in child.communicate(timeout=PATIENCE)[1]
 
 
+@pytest.mark.slow
 def test_sigterm_that_arrives_inside_a_finaliser_is_not_lost():
     script = """
 import signal, time

@@ -81,6 +81,7 @@ def test_bad_input_names_its_cause(chain, arguments, words):
         chain.ffp.resonances(*arguments)
 
 
+@pytest.mark.slow
 def test_sparse_snapshots_of_real_runs_never_contradict_dense_ones(tmp_path):
     bodies = [
         {"name": "star", "m": "1 Msun"},

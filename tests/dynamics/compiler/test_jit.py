@@ -35,6 +35,7 @@ def run_probe(tmp_path):
     return run
 
 
+@pytest.mark.slow
 def test_each_processor_loads_only_its_own_kernels(run_probe):
     native, first = run_probe()
     generic, other = run_probe(NUMBA_CPU_NAME="generic")
@@ -44,6 +45,7 @@ def test_each_processor_loads_only_its_own_kernels(run_probe):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="uses XDG_CACHE_HOME")
+@pytest.mark.slow
 def test_a_kernel_runs_with_nowhere_to_cache_it(run_probe, tmp_path):
     # A file where each folder would go stops even root, which permissions do not.
     (tmp_path / "__pycache__").touch()
@@ -76,6 +78,7 @@ def test_the_engine_is_right_at_the_other_width():
 
 
 @pytest.mark.parametrize(("suffix", "kept"), [("nbi", 40), ("nbc", 0)])
+@pytest.mark.slow
 def test_a_damaged_cache_is_compiled_again(run_probe, tmp_path, suffix, kept):
     run_probe()
     (path,) = tmp_path.rglob(f"*.{suffix}")

@@ -94,6 +94,7 @@ def story(times, mass, x, v, j, a):
 
 
 @pytest.mark.parametrize("case", CROSSING)
+@pytest.mark.slow
 def test_encounters_and_unbinding_match_plain_rebound(case):
     """Only particles that end as they do in REBOUND are compared, since chaos parts the rest."""
     bodies, seeds = CROSSING[case]

@@ -96,7 +96,8 @@ def by_rebound(systems, names, t_max, nudge):
     return read
 
 
-@pytest.mark.parametrize("engine", ["fast", pytest.param("ias15", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("engine", ["fast", "ias15"])
+@pytest.mark.slow
 def test_fates_are_those_read_from_plain_rebound(engine):
     seen = Counter()
 
