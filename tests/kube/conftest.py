@@ -69,10 +69,10 @@ class Emulation:
         return self.api
 
     def start_operator(self):
-        """It takes up whatever was created while it started, so nothing waits for it."""
         config = write_kubeconfig(self.folder / "operator-kubeconfig", self.api.url, "operator")
         script = str(SANDBOX / "run_operator.py")
         self.spawn("operator", script, self.api.url, KUBECONFIG=str(config))
+        self.until(lambda: "Initial authentication has finished" in self.log("operator"))
 
     def start_node(self, runs=lambda pod: True):
         from tests.kube.node import Node
