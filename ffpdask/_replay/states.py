@@ -11,7 +11,6 @@ from ffpdask.constants import KM_S, G
 from ffpdask.dynamics.interface import EngineSettings, Systems
 from ffpdask.errors import FfpdaskError
 from ffpdask.study import Configuration
-from ffpdask.study.initial_conditions import kepler
 from ffpdask.variables import Failure, Outcome
 
 Results = Mapping[str, np.ndarray]
@@ -112,9 +111,13 @@ def _state(t: float, each: Results, system: Systems) -> State:
 
 def _along_kepler_orbits(state: State, t: float) -> State:
     """Carry on a run that ended because only orbits about one body were left."""
+    from ffpdask.dynamics.state.final_state import propagate
+
     centre = int(np.argmax(np.where(state.there, state.mass, -1)))
     x, v = state.x - state.x[centre], state.v - state.v[centre]
     others = state.there & (np.arange(len(x)) != centre)
     gm = G * (state.mass[centre] + state.mass[others])
-    x[others], v[others] = kepler.propagated(gm, x[others], v[others], t - state.t)
+    moved = x[others], v[others]
+    propagate(gm, *moved, t - state.t)
+    x[others], v[others] = moved
     return replace(state, t=t, x=x, v=v)

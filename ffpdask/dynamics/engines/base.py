@@ -104,12 +104,9 @@ class Runs(ABC):
         copy = self.take_records(due, np.arange(len(due)), bare=True)
         copy.records["parked"], copy.records["watched"], copy.records["stop_at"] = True, False, 0
         copy.land()
-        rows, number = (
-            stretches(records["first"][due], records["size"][due]),
-            records["n_snapshots"],
-        )
+        size, number = records["size"][due], records["n_snapshots"]
         seen = snapshots.take(copy.records, copy.bodies, records["t_max"][due, None])
-        self.seen[rows, number[due].repeat(records["size"][due])] = seen[:, 0]
+        self.seen[stretches(records["first"][due], size), number[due].repeat(size)] = seen[:, 0]
         number[due] += 1
         records["parked"][due] = False
         self._set_limits()
@@ -195,10 +192,8 @@ class Runs(ABC):
             raise ValueError("Runs that kept no records of their bodies cannot begin to.")
         copy, kept = self.take(np.arange(len(self))), self.seen.shape[1]
         longer = type(self)(settings, copy.records, copy.bodies, copy.state)
-        longer.seen[:, :kept], longer.records["parked"] = (
-            copy.seen[:, : len(settings.snapshots)],
-            False,
-        )
+        longer.seen[:, :kept] = copy.seen[:, : len(settings.snapshots)]
+        longer.records["parked"] = False
         return longer
 
     def land(self) -> None:

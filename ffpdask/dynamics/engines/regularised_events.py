@@ -9,7 +9,13 @@ from ffpdask.dynamics.engines import choice
 from ffpdask.dynamics.events import closest_approaches
 from ffpdask.dynamics.events.collisions import end_step_at_contact
 from ffpdask.dynamics.events.regularised_approaches import note_passes
-from ffpdask.dynamics.events.root_finding import CLOCK, Event, SearchSpace, shorten_step
+from ffpdask.dynamics.events.root_finding import (
+    CLOCK,
+    Event,
+    SearchSpace,
+    read_last_step,
+    shorten_step,
+)
 from ffpdask.dynamics.events.unbinding import note_bindings
 from ffpdask.dynamics.fates import endings, mergers
 from ffpdask.dynamics.integrators.excursions import skip_excursion
@@ -50,8 +56,7 @@ def handle_events(
         endings.fail(run, bodies, endings.STALLED)
     if run.done or run.parked:
         return
-    read_state(run.n, block, lane, True, search.step)
-    search.step[0].t, search.step[0].h = head.t_before[lane], head.h_before[lane]
+    read_last_step(run, block, lane, search)
     run.check_due = run.t >= run.deadline or run.steps >= run.next_check or head.crossed[lane] > 0.0
     if run.t >= run.deadline:
         shorten_step(run, bodies, block, lane, search, Event(CLOCK, 0, 0, run.deadline))

@@ -9,7 +9,7 @@ from ffpdask.dynamics.compiler.jit import Record, call, compiled
 from ffpdask.dynamics.compiler.processor import LANES
 from ffpdask.dynamics.events.collisions import end_step_at_contact
 from ffpdask.dynamics.events.regularised_approaches import note_passes, note_the_pair
-from ffpdask.dynamics.events.root_finding import SearchSpace
+from ffpdask.dynamics.events.root_finding import SearchSpace, read_last_step
 from ffpdask.dynamics.events.unbinding import note_binding_of_small, note_bindings
 from ffpdask.dynamics.integrators.lanes import LaneGroup, from_lane, to_lane
 from ffpdask.dynamics.integrators.regularised import loading as regularised
@@ -160,8 +160,7 @@ def trace_large_bodies(
             own.h = 0.0
             break
         landed = _has_landed(block.head, end)
-        regularised.read_state(own.n, block, LAST, True, search.step)
-        search.step[0].t, search.step[0].h = own.t, block.head.h_before[LAST]
+        read_last_step(own, block, LAST, search)
         regularised.unload(own, bodies, block, LAST, False)
         own.h = onward
         first, second = _watch_pairs(run, large, bodies, flags >> LAST != 0)

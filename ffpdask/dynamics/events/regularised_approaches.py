@@ -6,9 +6,9 @@ import numpy as np
 
 from ffpdask.dynamics.compiler.jit import Record, compiled
 from ffpdask.dynamics.events.closest_approaches import MARGIN, note_turn
-from ffpdask.dynamics.events.root_finding import SearchSpace, closest_in
+from ffpdask.dynamics.events.root_finding import SearchSpace, closest_in, read_last_step
 from ffpdask.dynamics.integrators.lanes import LaneGroup
-from ffpdask.dynamics.integrators.regularised.loading import pair_at, read_state
+from ffpdask.dynamics.integrators.regularised.loading import pair_at
 from ffpdask.dynamics.state.distances import distance_to_beat, note_pass
 from ffpdask.dynamics.state.quantities import awaits_first_encounter
 from ffpdask.dynamics.state.records import NONE
@@ -28,11 +28,7 @@ def note_passes(
             if r < math.inf:
                 to_beat = distance_to_beat(bodies, i, j)
                 if r < (1.0 - GAIN) * to_beat:
-                    read_state(run.n, block, lane, True, search.step)
-                    search.step[0].t, search.step[0].h = (
-                        block.head.t_before[lane],
-                        block.head.h_before[lane],
-                    )
+                    read_last_step(run, block, lane, search)
                     r = closest_in(run, bodies, search, search.step, i, j)[0]
                 elif r < to_beat:
                     r = to_beat

@@ -40,6 +40,13 @@ CLOCK, DISTANCE, CLOSEST, FARTHEST = 0, 1, 2, 3
 
 
 @compiled
+def read_last_step(run: Record, block: LaneGroup, lane: int, search: SearchSpace) -> None:
+    """Make a lane's last step the one that is looked into."""
+    read_state(run.n, block, lane, True, search.step)
+    search.step[0].t, search.step[0].h = block.head.t_before[lane], block.head.h_before[lane]
+
+
+@compiled
 def _excess(state: np.ndarray, event: Event) -> float:
     if event.kind == CLOCK:
         return state[0].t - event.level

@@ -37,3 +37,12 @@ def _fill(runs: np.ndarray, every_body: np.ndarray, t_end: np.ndarray, state: np
         for i in range(run.first, run.first + run.n):
             put(state[i, 0], combine(1.0, get(state[i, 0]), -1.0 / total, centre_x))
             put(state[i, 1], combine(1.0, get(state[i, 1]), -1.0 / total, centre_v))
+
+
+@kernel
+def propagate(gm: np.ndarray, x: np.ndarray, v: np.ndarray, dt: float) -> None:
+    """Advance bound orbits on (body, 3) in place."""
+    for i in range(len(gm)):
+        later_x, later_v = kepler.propagate(gm[i], get(x[i]), get(v[i]), dt)
+        put(x[i], later_x)
+        put(v[i], later_v)

@@ -26,23 +26,6 @@ def on_ellipse(a: np.ndarray, e: np.ndarray, mean_anomaly: np.ndarray) -> np.nda
     return np.array([a * (cos - e), a * minor * sin, -speed * sin, speed * minor * cos])
 
 
-def propagated(
-    gm: np.ndarray, x: np.ndarray, v: np.ndarray, time: float
-) -> tuple[np.ndarray, np.ndarray]:
-    """Bound states on (body, 3) after some time, by Gauss's f and g. Here G M is ``gm``."""
-    r = np.linalg.norm(x, axis=-1)
-    a = 1 / (2 / r - (v * v).sum(axis=-1) / gm)
-    motion = np.sqrt(gm / a**3)
-    e_cos, e_sin = 1 - r / a, (x * v).sum(axis=-1) / np.sqrt(gm * a)
-    first = np.arctan2(e_sin, e_cos)
-    turn = eccentric_anomaly(np.hypot(e_cos, e_sin), first - e_sin + motion * time) - first
-    sin, versine = np.sin(turn), 1 - np.cos(turn)
-    later = r + a * (e_cos * versine + e_sin * sin)
-    f, g = 1 - a / r * versine, (r / a * sin + e_sin * versine) / motion
-    f_dot, g_dot = -np.sqrt(gm * a) * sin / (r * later), 1 - a / later * versine
-    return f[:, None] * x + g[:, None] * v, f_dot[:, None] * x + g_dot[:, None] * v
-
-
 class Hyperbola:
     """An open orbit, in the universal anomaly from pericentre, so that it may be a parabola."""
 
